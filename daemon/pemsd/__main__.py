@@ -1,0 +1,3 @@
+from pemsd.cli.main import main
+
+main()

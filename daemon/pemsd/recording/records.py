@@ -1,0 +1,120 @@
+"""What a recording holds. Times are nanoseconds since the recording began."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import IntFlag
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pemsd.columns import Json
+from pemsd.settings.setup import Setup
+
+FORMAT = 1
+MAX_PAYLOAD = 64
+MAX_LENGTH_H = 48
+
+
+class FrameFlag(IntFlag):
+    EXTENDED = 1
+    REMOTE = 2
+    ERROR = 4
+    FD = 8
+    BITRATE_SWITCH = 16
+    ERROR_PASSIVE = 32
+    SENT = 64
+
+
+FRAME = np.dtype(
+    [
+        ("t_ns", "<i8"),
+        ("id", "<u4"),
+        ("flags", "u1"),
+        ("bus", "u1"),
+        ("size", "u1"),
+        ("data", "u1", MAX_PAYLOAD),
+    ]
+)
+Frames = NDArray[np.void]
+
+
+class Frame(NamedTuple):
+    t_ns: int
+    id: int
+    flags: int
+    bus: int
+    data: bytes
+
+
+def pack_frames(frames: Sequence[tuple[int, int, int, int, bytes]]) -> Frames:
+    packed = np.zeros(len(frames), FRAME)
+    if frames:
+        packed["t_ns"], packed["id"], packed["flags"], packed["bus"], payloads = zip(*frames, strict=True)
+        packed["size"] = [len(payload) for payload in payloads]
+        packed["data"] = np.array(payloads, f"S{MAX_PAYLOAD}").view(np.uint8).reshape(-1, MAX_PAYLOAD)
+    return packed
+
+
+def unpack_frames(frames: Frames) -> list[Frame]:
+    heads = zip(*(frames[name].tolist() for name in ("t_ns", "id", "flags", "bus", "size")), strict=True)
+    data = frames["data"].tobytes()
+    return [
+        Frame(t_ns, can_id, flags, bus, data[index * MAX_PAYLOAD : index * MAX_PAYLOAD + size])
+        for index, (t_ns, can_id, flags, bus, size) in enumerate(heads)
+    ]
+
+
+class Transfer(NamedTuple):
+    """One serial read, or one write."""
+
+    t_ns: int
+    data: bytes
+    sent: bool = False
+
+
+class Event(NamedTuple):
+    """A link change, a drop count, an operator's action or a step of the system clock."""
+
+    t_ns: int
+    kind: str
+    detail: Json
+
+
+@dataclass
+class Batch:
+    """Records in time order up to a tick. None is later than until_ns; no later batch has an earlier one."""
+
+    until_ns: int
+    frames: Frames = field(default_factory=lambda: np.zeros(0, FRAME))
+    serial: dict[str, list[Transfer]] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    wall_ns: int | None = None  # the system clock at the tick
+
+
+def merge_batches(batches: Sequence[Batch]) -> Batch:
+    merged = Batch(batches[-1].until_ns, wall_ns=batches[-1].wall_ns)
+    # As plain bytes: numpy would compare the fields of each structured array first.
+    merged.frames = np.concatenate([batch.frames.view(f"V{FRAME.itemsize}") for batch in batches]).view(FRAME)
+    for batch in batches:
+        merged.events += batch.events
+        for source, transfers in batch.serial.items():
+            merged.serial.setdefault(source, []).extend(transfers)
+    return merged
+
+
+Progress = Callable[[float], None]
+
+
+@dataclass
+class Capture:
+    """Raw data that can be read again and again: a recording, or other people's logs."""
+
+    batches: Callable[[Progress], Iterable[Batch]]  # reports the share read, from 0 to 1
+    sources: list[str]
+    sha256: str
+    setup: Setup | None = None
+    start_utc_s: float | None = None  # by the logger's own clock, which GPS overrules
+    not_before_utc_s: float | None = None  # GPS dates before this may have lost 1,024 weeks
+    simulated: bool = False
+    notes: list[str] = field(default_factory=list)  # complete once the batches have been read

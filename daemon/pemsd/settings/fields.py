@@ -1,0 +1,126 @@
+"""Building blocks of the settings and rule models, and their error messages."""
+
+import re
+from collections.abc import Iterable
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import model_validator as validator
+
+from pemsd import channels
+from pemsd.errors import SettingsError, did_you_mean
+
+
+def _fold(word: str) -> str:
+    return re.sub(r"[\s_-]+", "_", word.strip().lower())
+
+
+def fold_keys(values: Any) -> Any:
+    """Letter case, spaces and hyphens in a key make no difference."""
+    if not isinstance(values, dict):
+        return values
+    folded: dict[str, Any] = {}
+    for key, value in values.items():
+        if _fold(key) in folded:
+            raise ValueError(f'"{key}" is given twice.')
+        folded[_fold(key)] = value
+    return folded
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        values = fold_keys(values)
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(
+                    f'unknown key "{key}".{did_you_mean(key, cls.model_fields)}{_other_home(cls, key)} '
+                    f"Allowed keys: {', '.join(cls.model_fields)}."
+                )
+        for key, value in values.items() if isinstance(values, dict) else ():
+            kinds = (cls.model_fields[key].annotation, *get_args(cls.model_fields[key].annotation))
+            if isinstance(value, bool) and bool not in kinds:
+                raise ValueError(f"{key} cannot be {str(value).lower()}.")
+        return values
+
+
+def _other_home(section: type[Section], key: str) -> str:
+    homes = [
+        other.__name__.lower()
+        for other in Section.__subclasses__()
+        if other.__module__ == section.__module__ and key in other.model_fields and key != "name"
+    ]
+    return f" It belongs under [{homes[0]}]." if len(homes) == 1 and homes != ["settings"] else ""
+
+
+def choose(value: Any, allowed: Iterable[str], aliases: dict[str, str] | None = None) -> str:
+    allowed = list(allowed)
+    by_fold = {_fold(choice): choice for choice in allowed} | (aliases or {})
+    if _fold(str(value)) not in by_fold:
+        hint = did_you_mean(str(value), allowed)
+        raise ValueError(f'"{value}" is not allowed.{hint} Allowed values: {", ".join(allowed)}.')
+    return by_fold[_fold(str(value))]
+
+
+def one_of(*allowed: str, **aliases: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: choose(value, allowed, aliases))
+
+
+def _channel_name(name: str) -> str:
+    channels.resolve(_fold(name))
+    return _fold(name)
+
+
+def _address(text: str) -> str:
+    host, _, port = text.strip().rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise ValueError(f'"{text}" is not of the form "127.0.0.1:8080".')
+    return text.strip()
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    return host.strip("[]"), int(port)
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"\w[\w .-]{0,62}", text.strip()):
+        raise ValueError(f'"{text}" names a topic: use up to 63 letters, digits, spaces, ".", "_" or "-".')
+    return text.strip()
+
+
+ChannelName = Annotated[str, AfterValidator(_channel_name)]
+Address = Annotated[str, AfterValidator(_address)]
+Name = Annotated[str, AfterValidator(_name)]
+Positive = Annotated[float, Field(gt=0)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validate(model: type[Model], values: Any, origin: str) -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise SettingsError("\n".join(f"{origin}: {_explain(item)}" for item in error.errors())) from None
+
+
+def _explain(error: Any) -> str:
+    parts = (
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if part != "[key]"
+    )
+    key = "".join(parts).lstrip(".")
+    if error["type"] == "value_error":
+        cause = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        cause = "this key is required."
+    elif error["type"] == "model_type":
+        cause = f"should be a section, written [{key}]."
+    elif error["type"] == "list_type" and isinstance(error["input"], dict):
+        cause = f"should be written [[{key}]], with two brackets."
+    else:
+        cause = f"{error['msg'].removeprefix('Input ')}, not {error['input']!r}."
+    return f"{key}: {cause}" if key else cause

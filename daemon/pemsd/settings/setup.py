@@ -1,0 +1,152 @@
+"""Settings, rules and the files that they name, gathered so that a recording can carry them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pemsd.columns import Json
+from pemsd.errors import PemsdError, SettingsError
+from pemsd.resources import resource
+from pemsd.settings.fields import fold_keys, validate
+from pemsd.settings.full_load import check_curve, parse_curve
+from pemsd.settings.model import Settings
+from pemsd.settings.rules import Rules, load_rules, merge
+from pemsd.settings.toml_file import read_toml
+from pemsd.text import read_text
+
+BUILT_IN_DBC = "built-in j1939.dbc"
+_FILE_LIMIT_MIB = 32
+_SECRETS = (("mqtt", "password"), ("tablet", "token"))
+# Figures need thresholds even where no rule set is named; the verdict is then incomplete.
+_RULES_FOR_FIGURES = "euro-vi-d"
+
+
+@dataclass(frozen=True)
+class Setup:
+    settings: Settings
+    rules: Rules
+    files: dict[str, str]  # text by the name that the settings use
+    folder: Path = Path()  # paths in the settings start here
+    overrides: list[Json] = field(default_factory=list)
+
+    @property
+    def full_load(self) -> list[tuple[float, float]] | None:
+        curve = self.settings.engine.full_load
+        if curve is None:
+            return None
+        return parse_curve(self.files[curve], curve) if isinstance(curve, str) else check_curve(curve)
+
+    def public_settings(self) -> Json:
+        """What the user gave, without secrets. Defaults are left out."""
+        return _without_secrets(self.settings.model_dump(mode="json", exclude_unset=True))
+
+    def to_json(self) -> Json:
+        # Defaults are spelled out, so that a later release with other defaults reads the same.
+        settings = _without_secrets(self.settings.model_dump(mode="json", exclude_none=True))
+        return {"settings": settings, "rules": self.rules.model_dump(mode="json"), "files": self.files}
+
+    @classmethod
+    def from_json(cls, values: Json, origin: str) -> "Setup":
+        settings = validate(Settings, values["settings"], origin)
+        return cls(settings, validate(Rules, values["rules"], origin), values["files"])
+
+
+def _without_secrets(values: Json) -> Json:
+    for section, key in _SECRETS:
+        values.get(section, {}).pop(key, None)
+    return values
+
+
+def load_setup(path: Path | None) -> Setup:
+    """The setup of a settings file; without one, the defaults."""
+    if path is None:
+        return build_setup({}, Path())
+    return build_setup(read_toml(path), path.parent, str(path))
+
+
+def build_setup(values: Json, folder: Path, origin: str = "settings") -> Setup:
+    return _gather(validate(Settings, values, origin), folder, origin, None, {})
+
+
+def override_setup(recorded: Setup, path: Path) -> Setup:
+    """The recorded setup with each key of another settings file put over it."""
+    old = recorded.to_json()["settings"]
+    given = read_toml(path)
+    changes = _without_secrets(_normalised(given, old, str(path)))
+    settings = validate(Settings, merge(old, changes), str(path))
+    named = _named_files(changes)
+    kept = {name: text for name, text in recorded.files.items() if name not in named or _absent(path, name)}
+    rules = settings.test.rules or ""
+    same_name = rules == (recorded.settings.test.rules or "")
+    reread = (
+        "rules" in changes.get("test", {}) and rules.lower().endswith(".toml") and not _absent(path, rules)
+    )
+    setup = _gather(
+        settings, path.parent, str(path), recorded.rules if same_name and not reread else None, kept
+    )
+    setup.overrides.extend(_differences(old, setup.to_json()["settings"]))
+    if same_name:
+        setup.overrides.extend(
+            _differences({"rules": recorded.to_json()["rules"]}, {"rules": setup.to_json()["rules"]})
+        )
+    setup.overrides.extend(
+        {"key": f"file {name}", "recorded": "the recorded copy", "used": "another content"}
+        for name, text in setup.files.items()
+        if recorded.files.get(name, text) != text
+    )
+    return setup
+
+
+def _absent(settings_path: Path, name: str) -> bool:
+    return not (settings_path.parent / name).exists()
+
+
+def _normalised(given: Any, old: Any, origin: str) -> Json:
+    """Keys in their proper spelling. An instrument is changed by its name, and the others stay."""
+    try:
+        changes = {
+            key: value if key == "report" else fold_keys(value) for key, value in fold_keys(given).items()
+        }
+        items = changes.get("instrument")
+        if isinstance(items, list) and all(isinstance(item, dict) for item in items):
+            by_name = {item["name"]: item for item in old.get("instrument", [])}
+            for item in map(fold_keys, items):
+                by_name[str(item.get("name"))] = merge(by_name.get(str(item.get("name")), {}), item)
+            changes["instrument"] = list(by_name.values())
+    except ValueError as error:
+        raise SettingsError(f"{origin}: {error}") from None
+    return changes
+
+
+def _differences(old: Any, new: Any, key: str = "") -> list[Json]:
+    if key == "instrument":
+        old, new = ({item["name"]: item for item in items} for items in (old, new))
+    if isinstance(new, dict):
+        old = old if isinstance(old, dict) else {}
+        return [
+            change
+            for name, value in new.items()
+            for change in _differences(old.get(name), value, f"{key}.{name}".lstrip("."))
+        ]
+    return [] if old == new else [{"key": key, "recorded": old, "used": new}]
+
+
+def _named_files(values: Json) -> list[str]:
+    dbc = values.get("can", {}).get("dbc", [])
+    single = (values.get("engine", {}).get("full_load"), values.get("map", {}).get("zones"))
+    return [name for name in (*(dbc if isinstance(dbc, list) else [dbc]), *single) if isinstance(name, str)]
+
+
+def _gather(
+    settings: Settings, folder: Path, origin: str, rules: Rules | None, kept: dict[str, str]
+) -> Setup:
+    try:
+        files = {BUILT_IN_DBC: kept.get(BUILT_IN_DBC) or resource("dbc/j1939.dbc").read_text("utf-8")}
+        for name in _named_files(settings.model_dump(exclude_none=True)):
+            files[name] = kept[name] if name in kept else read_text(folder / name, _FILE_LIMIT_MIB)
+        rules = rules or load_rules(settings.test.rules or _RULES_FOR_FIGURES, folder)
+        setup = Setup(settings, rules, files, folder)
+        _ = setup.full_load
+    except PemsdError as error:
+        raise SettingsError(f"{origin}: {error}") from None
+    return setup

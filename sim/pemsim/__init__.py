@@ -1,0 +1,1 @@
+"""A simulated truck, its instruments, and a player of recorded buses."""
