@@ -1,0 +1,174 @@
+"""Finds NMEA 0183 sentences in a stream of bytes, and reads what one sentence says."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+import pynmea2
+
+DAY_S = 86_400
+KMH_PER_KNOT = 1.852
+M_PER_FOOT = 0.3048
+MAX_BODY = 250  # the standard allows 82 bytes, but RTK receivers send more
+
+_BODY = rb"[ -#%%-)+-~]{0,%d}" % MAX_BODY  # printable, without $ and *
+_CHECKED = re.compile(rb"\$+(" + _BODY + rb"\*[0-9A-Fa-f]{2})?")
+_UNFINISHED = re.compile(rb"\$" + _BODY + rb"(\*[0-9A-Fa-f]?)?")
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
+_ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
+_NUMBER = re.compile(r"[-+]?(?:\d{1,9}\.?\d*|\.\d+)")
+_EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
+_NOT_MEASURED = frozenset("NESM")  # none, estimated, simulated, entered by hand
+_NOT_MEASURED_QUALITIES = (None, 0, 6, 7, 8)  # the same, as GGA numbers them
+
+
+class Sentence(NamedTuple):
+    """None stands for a field that is empty, or that this kind of sentence does not have."""
+
+    kind: str
+    void: bool = False
+    time_ms: int | None = None  # since UTC midnight
+    day: int | None = None  # since 1970
+    position_deg: tuple[float, float] | None = None
+    altitude_m: float | None = None
+    speed_kmh: float | None = None
+
+
+class Framer:
+    """Cuts out whatever runs from $ to a checksum. Line ends are not needed."""
+
+    def __init__(self) -> None:
+        self.broken = 0  # stretches that are no sentence: one for each $, and for each MAX_BODY bytes
+        self._pending = b""
+        self._stray_bytes = 0
+
+    def feed(self, data: bytes) -> list[str]:
+        data, self._pending = self._pending + data, b""
+        found = []
+        done = 0
+        for match in _CHECKED.finditer(data):
+            self._skip(data[done : match.start()])
+            self._stray_bytes = 0
+            done = match.end()
+            if match[1]:
+                found.append("$" + match[1].decode("ascii"))
+            elif _UNFINISHED.fullmatch(data, done - 1):
+                self._pending = data[done - 1 :]
+                return found
+            else:
+                self._skip(b"$")
+        self._skip(data[done:])
+        return found
+
+    def _skip(self, data: bytes) -> None:
+        before = self._stray_bytes
+        self._stray_bytes += len(data.translate(None, b"\r\n"))
+        self.broken += (-before // MAX_BODY) - (-self._stray_bytes // MAX_BODY)
+
+
+def parse(text: str) -> Sentence | None:
+    """None for a sound sentence of a kind that we do not use. Raises ValueError for a damaged one."""
+    # A leading P marks a maker's own sentence, such as Garmin's PGRMC.
+    reader = _READERS.get(text[3:7]) if text[1] != "P" else None
+    if reader is None:
+        if len(text) < 8 or pynmea2.NMEASentence.checksum(text[1:-3]) != int(text[-2:], 16):
+            raise ValueError("wrong checksum")
+        return None
+    # The fields as text: pynmea2's own conversions turn an empty coordinate into 0.0.
+    fields = [field.strip() for field in pynmea2.parse(text, check=True).data]
+    least, read = reader
+    if len(fields) < least:
+        raise ValueError("too few fields")
+    return read(fields + [""] * 12)
+
+
+def _number(field: str, scale: float = 1.0) -> float | None:
+    if not field:
+        return None
+    if not _NUMBER.fullmatch(field):
+        raise ValueError(f"{field} is no number")
+    return float(field) * scale
+
+
+def _time_ms(field: str) -> int | None:
+    if not field:
+        return None
+    if not (match := _TIME.fullmatch(field)):
+        raise ValueError(f"{field} is no time")
+    return (int(match[1]) * 60 + int(match[2])) * 60_000 + round(float(match[3]) * 1000)
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    """Receivers that do not know the date yet send zeros, which is no damage."""
+    try:
+        century = 0 if len(year) > 2 else 1900 if int(year) >= 80 else 2000  # GPS began in 1980
+        known = date(century + int(year), int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+    return known.toordinal() - _EPOCH_ORDINAL if 1980 <= known.year < 2200 else None
+
+
+def _angle_deg(field: str, side: str, sides: tuple[str, str], limit_deg: float) -> float:
+    match = _ANGLE.fullmatch(field)
+    if not match or (angle_deg := int(match[1] or 0) + float(match[2]) / 60) > limit_deg:
+        raise ValueError(f"{field} is no coordinate")
+    return angle_deg * (1, -1)[sides.index(side)]
+
+
+def _position_deg(fields: list[str], void: bool) -> tuple[float, float] | None:
+    if void or not all(fields):
+        return None
+    position = (
+        _angle_deg(fields[0], fields[1], ("N", "S"), 90),
+        _angle_deg(fields[2], fields[3], ("E", "W"), 180),
+    )
+    return position if any(position) else None
+
+
+def _rmc(fields: list[str]) -> Sentence:
+    void = fields[1] in ("V", "") or fields[11] in _NOT_MEASURED
+    day = _day(fields[8][4:], fields[8][2:4], fields[8][:2]) if len(fields[8]) == 6 else None
+    speed_kmh = _number(fields[6], KMH_PER_KNOT)
+    return Sentence("RMC", void, _time_ms(fields[0]), day, _position_deg(fields[2:6], void), None, speed_kmh)
+
+
+def _gga(fields: list[str]) -> Sentence:
+    void = _number(fields[5]) in _NOT_MEASURED_QUALITIES
+    altitude_m = _number(fields[8], M_PER_FOOT if fields[9] in ("f", "F") else 1.0)
+    return Sentence("GGA", void, _time_ms(fields[0]), None, _position_deg(fields[1:5], void), altitude_m)
+
+
+def _gns(fields: list[str]) -> Sentence:
+    # One letter for each constellation. The sentences that follow for single ones have none.
+    void = bool(fields[5]) and _NOT_MEASURED.issuperset(fields[5])
+    position = _position_deg(fields[1:5], void)
+    return Sentence("GNS", void, _time_ms(fields[0]), None, position, _number(fields[8]))
+
+
+def _gll(fields: list[str]) -> Sentence:
+    void = fields[5] == "V" or fields[6] in _NOT_MEASURED
+    return Sentence("GLL", void, _time_ms(fields[4]), None, _position_deg(fields[0:4], void))
+
+
+def _vtg(fields: list[str]) -> Sentence:
+    # The oldest form has four numbers and no unit letters.
+    lettered = fields[1] == "T" or any(fields[4:8])
+    knots, kmh = (fields[4], fields[6]) if lettered else (fields[2], fields[3])
+    speed_kmh = _number(kmh) if kmh else _number(knots, KMH_PER_KNOT)
+    return Sentence("VTG", fields[8] in _NOT_MEASURED, speed_kmh=speed_kmh)
+
+
+def _zda(fields: list[str]) -> Sentence:
+    return Sentence("ZDA", False, _time_ms(fields[0]), _day(fields[3], fields[2], fields[1]))
+
+
+# With the least number of fields: one damaged sentence in 256 has a checksum that fits.
+_READERS: dict[str, tuple[int, Callable[[list[str]], Sentence]]] = {
+    "RMC,": (9, _rmc),
+    "GGA,": (10, _gga),
+    "GNS,": (9, _gns),
+    "GLL,": (4, _gll),
+    "VTG,": (4, _vtg),
+    "ZDA,": (4, _zda),
+}
