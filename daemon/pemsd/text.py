@@ -2,6 +2,8 @@
 
 import codecs
 import gzip
+import io
+import re
 import zlib
 from pathlib import Path
 
@@ -14,23 +16,55 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY = (
+    (b"PK\x03\x04", "a workbook (.xlsx, .ods) or another zip archive"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook (.xls) or another Office file"),
+    (b"%PDF", "a PDF document"),
+    (b"{\\rtf", "a rich-text document"),
+    (b"MDF     ", "an MDF measurement file"),
+    (b"\x89MCAP", "a segment of a recording"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def read_stored(path: Path, limit_mib: int) -> bytes:
+    """The file as it is stored. It is read once, so it may be a pipe."""
+    limit = limit_mib << 20
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size <= limit and len(data := file.read(limit + 1)) <= limit:
+                return data
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except ValueError as error:
+        raise InputError(f"{str(path)!r}: {error}") from None
+    raise InputError(f"{path}: larger than the limit of {limit_mib} MiB")
+
+
+def unpack(data: bytes, path: Path, limit_mib: int) -> bytes:
+    if not data.startswith(GZIP_MAGIC):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read((limit_mib << 20) + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged or cut short ({error})") from None
+    if len(data) > limit_mib << 20:
+        raise InputError(f"{path}: larger than the limit of {limit_mib} MiB when unpacked")
+    return data
 
 
 def read_bytes(path: Path, limit_mib: int) -> bytes:
     """The file's content, unpacked if it is gzipped."""
-    limit = limit_mib << 20
-    try:
-        with path.open("rb") as file:
-            packed = file.peek(2)[:2] == GZIP_MAGIC
-            too_large = not packed and path.stat().st_size > limit
-            data = b"" if too_large else (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip file is damaged or cut short ({error})") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-    if too_large or len(data) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit_mib} MiB")
-    return data
+    return unpack(read_stored(path, limit_mib), path, limit_mib)
+
+
+def binary_kind(data: bytes) -> str | None:
+    """What a file is, in words, if it is not text."""
+    for magic, kind in _BINARY:
+        if data.startswith(magic):
+            return kind
+    head = decode(data[:4096])
+    return "a binary file" if len(_CONTROL.findall(head)) > len(head) / 50 else None
 
 
 def wide_encoding(head: bytes) -> str | None:

@@ -1,0 +1,133 @@
+"""Clock times, with or without a date, as seconds."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from pemsd.columns import Floats
+from pemsd.tables import limits
+from pemsd.tables.sheet import Heading, Sheet, TableError, quote
+
+_DAY_S = 86400
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = re.compile(
+    r"(?:(.*?\d)(?:[T_]|,? +))??(\d{1,3}):(\d\d?)(?::(\d\d?))?(?:[.,](\d+)|:(\d{3}))?"
+    r" ?(?:([AP])\.? ?M\.?)? ?(Z|UTC|GMT)? ?(?:([-+])(\d\d?):?(\d\d)?)?",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Clock:
+    elapsed_s: Floats  # from the first row that has a time
+    epoch_s: Floats | None = None  # where the dates are certain; a time without a zone counts as UTC
+    zoned: bool = False
+    doubt: str = ""  # why dates that are there are not certain
+
+
+def is_clock(text: str) -> bool:
+    sample = text.lstrip()[:4000].split("\n")
+    return 2 * sum(":" in cell for cell in sample) >= sum(any(map(str.isdigit, cell)) for cell in sample) > 0
+
+
+def read_clock(sheet: Sheet, heading: Heading, dates: Heading | None, order: str | None) -> Clock:
+    cells = sheet.text(heading).split("\n")
+    seconds = np.full(len(cells), np.nan)
+    days = [""] * len(cells)
+    zoned, period_s = True, _DAY_S
+    without_seconds = []
+    for row, cell in enumerate(cells):
+        match = _TIME.fullmatch(" ".join(cell[:80].split()))
+        if not match:
+            continue
+        day, hour, minute, second, fraction, milli, half, zone, sign, zone_h, zone_min = match.groups()
+        if second is None:
+            if fraction is None or day or half:
+                without_seconds.append(row)
+            else:
+                # Spreadsheets show a time with a fraction as minutes and seconds alone.
+                hour, minute, second, period_s = "0", hour, minute, 3600
+        if int(second or 0) > 60 or (int(minute) > 59 and period_s == _DAY_S):
+            continue
+        hours = int(hour) % 12 + 12 * (half.upper() == "P") if half else int(hour)
+        ahead_min = int(f"{sign}1") * (60 * int(zone_h) + int(zone_min or 0)) if sign else 0
+        whole_s = 3600 * hours + 60 * (int(minute) - ahead_min) + int(second or 0)
+        seconds[row] = whole_s + float(f"0.{fraction or milli or 0}")
+        days[row] = day or ""
+        zoned = zoned and bool(zone or sign)
+    timed = np.flatnonzero(~np.isnan(seconds))
+    if not len(timed):
+        return Clock(seconds)
+    if 2 * len(without_seconds) > len(timed):
+        raise TableError(
+            f"{heading.place}: {quote(cells[without_seconds[0]])} may be hours and minutes, or minutes and "
+            "seconds. Save the times as hh:mm:ss, or name a column of seconds as table.columns.time_s.",
+            int(sheet.lines[without_seconds[0]]),
+        )
+    if dates and not any(days):
+        days = [re.sub(r"[T ]+\d+:.*", "", cell.strip()) for cell in sheet.text(dates).split("\n")]
+    if not any(days[row] for row in timed):
+        seconds[timed[1:]] += period_s * np.cumsum(np.diff(seconds[timed]) < -period_s / 2)
+        return Clock(np.round(seconds - seconds[timed[0]], 9))
+    return _with_dates(sheet, dates or heading, seconds, days, order, zoned)
+
+
+def _with_dates(
+    sheet: Sheet, heading: Heading, seconds: Floats, days: list[str], order: str | None, zoned: bool
+) -> Clock:
+    timed = np.flatnonzero(~np.isnan(seconds))
+    # Some loggers write the date only when it changes.
+    written = [days[row] for row in timed]
+    last = next(day for day in written if day)
+    written = [last := day or last for day in written]
+    readings: list[Floats] = []
+    unread = []
+    for choice in [order] if order else ["dmy", "mdy"]:
+        by_text = {day: _day_number(day, choice, bool(order)) for day in set(written)}
+        numbers = np.array([by_text[day] for day in written])
+        if np.isnan(numbers).any():
+            unread.append(int(np.argmax(np.isnan(numbers))))
+        elif not any(np.array_equal(numbers, other) for other in readings):
+            readings.append(numbers)
+    if not readings:
+        raise TableError(
+            f"{heading.place}: {quote(written[max(unread)])} is no date"
+            + (f' in the order table.date_order = "{order}".' if order else ". Write it as 2024-12-31."),
+            int(sheet.lines[timed[max(unread)]]),
+        )
+    # A trip across midnight settles the order: read the other way, it would last a month.
+    readings = [numbers for numbers in readings if np.ptp(numbers) <= limits.SPAN_S / _DAY_S] or readings[:1]
+    day_s = np.full(len(seconds), np.nan)
+    day_s[timed] = readings[0] * _DAY_S
+    elapsed_s = np.round(day_s - day_s[timed[0]] + seconds - seconds[timed[0]], 9)
+    if len(readings) == 1:
+        return Clock(elapsed_s, day_s + seconds, zoned)
+    doubt = f'{quote(written[0])} may begin with the day or the month; set table.date_order to "dmy" or "mdy"'
+    return Clock(elapsed_s, None, zoned, doubt)
+
+
+def _day_number(text: str, order: str, order_given: bool) -> float:
+    """Days since 1970, or NaN."""
+    if re.fullmatch(r"\d{8}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    figures = re.findall(r"\d+", text[:80])
+    named = [
+        _MONTHS.index(word[:3]) + 1 for word in re.findall("[a-z]+", text.lower()) if word[:3] in _MONTHS
+    ]
+    if len(figures) + len(named) != 3 or len(named) > 1:
+        return np.nan
+    if named:
+        month = named[0]
+        day, year = map(int, figures[::-1] if len(figures[0]) == 4 else figures)
+    elif len(figures[0]) == 4:
+        year, month, day = map(int, figures)
+    elif order == "dmy" or ("." in text and not order_given):
+        day, month, year = map(int, figures)
+    else:
+        month, day, year = map(int, figures)
+    try:
+        return (date(year + 2000 * (year < 100), month, day) - date(1970, 1, 1)).days
+    except (ValueError, OverflowError):
+        return np.nan

@@ -1,0 +1,132 @@
+"""Puts rows on a constant time grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pemsd import channels
+from pemsd.columns import Columns, Floats, Ints, carry_forward
+from pemsd.tables import limits
+from pemsd.tables.sheet import TableError, count
+
+_STEADY_SHARE = 0.9
+_REACH = 0.75  # of a step: how far a row may lie from the slot after its predecessor's, and still take it
+_ROUNDING_S = 0.000501  # times written to the millisecond
+_LATCHED = ("started", "finished")
+
+
+@dataclass(frozen=True)
+class Grid:
+    step_s: float
+    time_s: Floats
+    slots: Ints  # of each row
+
+    def place(self, rows: Columns) -> Columns:
+        placed = {"time_s": self.time_s}
+        for name, values in rows.items():
+            placed[name] = self._column(name, values)
+            if name in _LATCHED:
+                skipped = np.bincount(self.slots) == 0
+                placed[name] = np.where(skipped, carry_forward(placed[name]), placed[name])
+        return placed
+
+    def _column(self, name: str, values: Floats) -> Floats:
+        column = np.full(len(self.time_s), np.nan)
+        starts = np.flatnonzero(np.diff(self.slots, prepend=-1))
+        if len(starts) == len(values):
+            column[self.slots] = values
+        elif name in channels.FLAGS or name in ("regeneration", "malfunction_lamp", "fault_count"):
+            column[self.slots[starts]] = np.fmax.reduceat(values, starts)
+        else:
+            known = ~np.isnan(values)
+            counts = np.add.reduceat(known.astype(float), starts)
+            sums = np.add.reduceat(np.where(known, values, 0), starts)
+            column[self.slots[starts]] = sums / np.where(counts > 0, counts, np.nan)
+        return column
+
+
+def fit_grid(time_s: Floats, lines: Ints, width: int, notes: list[str]) -> Grid:
+    """The grid for times that never fall."""
+    step_s = _step_s(time_s)
+    if step_s < limits.SHORTEST_STEP_S:
+        raise TableError(
+            f"the time step is {step_s:.3g} s, below the limit of {limits.SHORTEST_STEP_S} s. If the times "
+            "are not seconds, give table.columns.time_s a scale, such as 86400 for a spreadsheet's days."
+        )
+    size = round((time_s[-1] - time_s[0]) / step_s) + 1
+    if size > limits.ROWS or size * width > limits.CELLS:
+        raise TableError(
+            f"a step of {step_s:g} s makes {size:,} samples of {width} columns; the limits are "
+            f"{limits.ROWS:,} samples and {limits.CELLS:,} cells. Export at a lower rate."
+        )
+    origin_s = float(time_s[0])
+    position = (time_s - origin_s) / step_s
+    slots = np.rint(position).astype(np.int64)
+    on_grid = np.abs(position - slots).max() * step_s <= min(2 * _ROUNDING_S, step_s / 100)
+    if not on_grid:
+        origin_s = _origin_s(time_s, step_s)
+        slots = _slots((time_s - origin_s) / step_s)
+        origin_s, slots = origin_s + slots[0] * step_s, slots - slots[0]
+    grid_s = np.round(origin_s + np.arange(slots[-1] + 1) * step_s, 9 if abs(origin_s) < 1e6 else 6)
+    if on_grid:
+        grid_s[slots] = time_s
+    else:
+        moved_s = np.abs(time_s - grid_s[slots]).max()
+        notes.append(f"Rows were moved by up to {moved_s:.2g} s onto a constant step of {step_s:g} s.")
+    _describe(slots, lines, step_s, notes)
+    return Grid(step_s, grid_s, slots)
+
+
+def _step_s(time_s: Floats) -> float:
+    steps = np.diff(time_s)
+    steps = steps[steps > 0]
+    median = float(np.quantile(steps, 0.5, method="lower"))
+    single = steps[np.abs(steps - median) < 0.6 * median]
+    noise = 1e-6 * median + 4 * float(np.spacing(np.abs(time_s).max()))
+    steady = np.abs(single - median) <= noise
+    if steady.mean() >= _STEADY_SHARE:
+        mean, doubt = float(single[steady].mean()), noise
+    else:
+        # Jitter that does not add up cancels within a batch, so batches show how well the mean is known.
+        batches = [batch.mean() for batch in np.array_split(single, max(2, int(len(single) ** 0.5)))]
+        mean = float(single.mean())
+        doubt = noise + 4 * float(np.std(batches, ddof=1)) / len(batches) ** 0.5
+    whole = 1 / round(1 / mean) if 1e-9 < mean < 1 else round(mean)
+    for candidate in (whole, float(f"{mean:.2g}"), float(f"{mean:.3g}")):
+        if abs(candidate - mean) <= doubt:
+            return float(candidate)
+    return float(f"{mean:.9g}")
+
+
+def _origin_s(time_s: Floats, step_s: float) -> float:
+    """Where the rows lie on average, since the first one jitters like any other."""
+    turns = np.exp(2j * np.pi * (time_s[:1000] - time_s[0]) / step_s)
+    phase = float(np.angle(turns.mean()))
+    offsets_s = (np.angle(turns * np.exp(-1j * phase)) + phase) / (2 * np.pi) * step_s
+    origin_s = float(time_s[0] + np.median(offsets_s))
+    whole_s = round(origin_s / step_s) * step_s
+    spread_s = float(np.median(np.abs(offsets_s - np.median(offsets_s))))
+    return whole_s if abs(origin_s - whole_s) <= 2 * spread_s else round(origin_s, 6)
+
+
+def _slots(positions: Floats) -> Ints:
+    """Plain rounding would make rows that hover between two slots share one and skip the next, in turn."""
+    slots = [int(np.floor(positions[0] + 0.5))]
+    for position, before in zip(positions[1:].tolist(), positions[:-1].tolist(), strict=True):
+        follows = position > before and abs(position - slots[-1] - 1) < _REACH
+        slots.append(slots[-1] + 1 if follows else max(int((position + 0.5) // 1), slots[-1]))
+    return np.array(slots)
+
+
+def _describe(slots: Ints, lines: Ints, step_s: float, notes: list[str]) -> None:
+    steps = np.diff(slots)
+    if (steps == 0).any():
+        notes.append(
+            f"{count((steps == 0).sum(), 'row')} fell on the time of the row before, first on line "
+            f"{lines[1:][steps == 0][0]}; such rows were averaged."
+        )
+    if (steps > 1).any():
+        notes.append(
+            f"The table skips {count((steps[steps > 1] - 1).sum(), 'row')}, counted as missing; the longest "
+            f"gap is {(steps.max() - 1) * step_s:g} s, before line {lines[1:][steps.argmax()]}."
+        )

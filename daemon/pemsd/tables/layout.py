@@ -1,0 +1,138 @@
+"""Finds the separator, the header, and the source and units rows among whatever stands above the data."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+from pemsd.settings.model import Table
+from pemsd.tables import limits, names
+from pemsd.tables.numbers import is_blank
+from pemsd.tables.rows import Row, split_rows
+from pemsd.tables.sheet import Heading, TableError
+from pemsd.tables.unit_text import squash, suffix_of
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_ROWS_BELOW_HEADER = 4
+_LONGEST_LINE = 200_000
+_FIGURE = re.compile(r"\s*[-+−(]?[.,]?\d")
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    headings: list[Heading]
+    header_line: int
+    start: int  # index of the first line of data
+
+    @property
+    def own(self) -> bool:
+        return {"evaluated", "leftout"} <= {squash(heading.name) for heading in self.headings}
+
+
+def find_layout(lines: list[str], table: Table) -> Layout:
+    head = [line[:_LONGEST_LINE] for line in lines[: limits.LINES_ABOVE_HEADER + 20]]
+    declared = re.fullmatch(r'"?sep=([^"\w])"?[,;\t ]*', head[0], re.I)
+    if declared:
+        head[0] = ""
+    given = table.separator or (declared[1] if declared else None)
+    tries = {mark: list(split_rows(head, 0, mark, lenient=True)) for mark in given or _SEPARATORS}
+    mapped = {squash(column.name) for column in table.columns.values() if column.name}
+    best, found = 1, None
+    for separator, rows in tries.items():
+        # The words of any header are names too, so blanks separate only where nothing else does.
+        if separator == " " and found:
+            break
+        for index, (_, cells) in enumerate(rows):
+            score = _known_names(cells, mapped) if separator != " " or _is_aligned(rows, index) else 0
+            if score > best:
+                best, found = score, (separator, index)
+    if found:
+        return _below(found[0], tries[found[0]], found[1])
+    return _by_shape(tries)
+
+
+def _known_names(cells: list[str], mapped: set[str]) -> int:
+    words = {cell.strip() for cell in cells[: limits.COLUMNS] if len(cell) < 200 and not _FIGURE.match(cell)}
+    return sum(
+        bool({squash(word), squash(names.split_brackets(word)[0])} & mapped) or names.is_known(word)
+        for word in words
+        if word
+    )
+
+
+def _is_aligned(rows: list[Row], index: int) -> bool:
+    return all(len(cells) == len(rows[index][1]) for _, cells in rows[index + 1 : index + 3])
+
+
+def _units(cells: list[str]) -> int:
+    return sum(bool(suffix_of(cell)) for cell in cells if len(cell) < 40)
+
+
+def _is_text(cells: list[str]) -> bool:
+    """A units row may hold a few figures, such as 1/min or a plain 1."""
+    figures = sum(bool(_FIGURE.match(cell)) and not suffix_of(cell) for cell in cells)
+    return 4 * figures <= _units(cells)
+
+
+def _is_data(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if not is_blank(cell)]
+    return len(cells) == width and 2 * sum(bool(_FIGURE.match(cell)) for cell in filled) > len(filled)
+
+
+def _below(separator: str, rows: list[Row], header: int) -> Layout:
+    line, titles = rows[header]
+    under: list[list[str]] = []
+    for _, cells in islice(rows, header + 1, header + 1 + _ROWS_BELOW_HEADER):
+        if not _is_text(cells):
+            break
+        under.append(cells)
+    data = rows[header + 1 + len(under) :]
+    if not data:
+        raise TableError("there are no rows of data below the header.", line)
+    units = max(under, key=_units, default=[])
+    units = units if _units(units) else []
+    sources = next((cells for cells in under if cells is not units), [])
+    titles = [re.sub(r"^#\s*(?=\w)", "", titles[0].strip()), *titles[1:]]
+    # A separator at the end of every line makes no column, and must not hide a row that is too long.
+    while titles and not titles[-1].strip() and not _cell(data[0][1], len(titles) - 1):
+        titles.pop()
+    _check_width(len(titles), line)
+    headings = [
+        Heading(index + 1, " ".join(title.split()), _cell(sources, index), _cell(units, index))
+        for index, title in enumerate(titles)
+    ]
+    return Layout(separator, headings, line, data[0][0] - 1)
+
+
+def _cell(cells: list[str], index: int) -> str:
+    return "" if index >= len(cells) or is_blank(cells[index]) else cells[index].strip()
+
+
+def _check_width(width: int, line: int) -> None:
+    if width > limits.COLUMNS:
+        raise TableError(f"more than the limit of {limits.COLUMNS:,} columns.", line)
+
+
+def _by_shape(tries: dict[str, list[Row]]) -> Layout:
+    """Where no names are known, the data are the rows of figures, and the header stands above them."""
+    # Commas come late, for they also split the numbers of a table that has semicolons.
+    for separator in sorted(tries, key=lambda mark: {",": 1, " ": 2}.get(mark, 0)):
+        rows = tries[separator]
+        widths = [len(cells) for _, cells in rows if not _is_text(cells)][-50:]
+        width = max(widths, key=widths.count, default=0)
+        first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells, width)), None)
+        if width < 2 or first is None:
+            continue
+        above = range(max(first - _ROWS_BELOW_HEADER, 0), first)
+        filled = {index: sum(bool(cell.strip()) for cell in rows[index][1]) for index in above}
+        header = max(filled, key=filled.__getitem__, default=None)
+        if header is not None and filled[header] > max(width / 2, 1):
+            return _below(separator, rows, header)
+        line = rows[first][0]
+        _check_width(width, line)
+        return Layout(separator, [Heading(index + 1) for index in range(width)], line, line - 1)
+    raise TableError(
+        f"found no header with rows of numbers below it in the first {limits.LINES_ABOVE_HEADER} lines. "
+        "A table needs a time column and a channel, such as time_s,nox_ppm. "
+        "If its separator is unusual, set table.separator."
+    )

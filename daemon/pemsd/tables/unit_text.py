@@ -1,0 +1,67 @@
+"""Units as people write them in a header or a cell."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from pemsd.units import UNITS
+
+CLOCK = "clock"
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+_OTHER_SPELLINGS = {
+    "k": "kelvin degk",
+    "c": "degc degreec degreesc celsius gradc oc",
+    "f": "degf degreesf fahrenheit",
+    "ppm": "ppmv ppmc ppmc1 ppmvol volppm umolmol",
+    "pct": "percent volpct pctvol pctv pctrh rhpct",
+    "kgh": "kghr kgph kgh1",
+    "kgs": "kgsec kgs1",
+    "gs": "gsec gs1",
+    "lh": "lhr lph",
+    "lmin": "lpm",
+    "kmh": "kph kmhr kmph kmh1",
+    "mph": "mih",
+    "per_m3": "perm3 m3 1m3",
+    "per_cm3": "percm3 cm3 1cm3 cc",
+    "rpm": "1min min1 umin rmin revmin trmin",
+    "deg": "degree degrees degmins degminsec dms degn dege",
+    "lbft": "ftlb lbfft ftlbf",
+    "s": "sec secs second seconds",
+    "ms": "mps msec milliseconds",  # the column decides between m/s and milliseconds
+    "min": "minutes",
+    "h": "hr hrs hours",
+    "d": "day days",
+}
+_SUFFIXES = {suffix: suffix for suffix in (*UNITS, *SECONDS_IN)} | {
+    word: suffix for suffix, words in _OTHER_SPELLINGS.items() for word in words.split()
+}
+
+
+def squash(text: str) -> str:
+    """Letters and digits alone, so that case, spaces and punctuation make no difference."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold().replace("%", "pct"))
+
+
+@lru_cache(maxsize=4096)
+def suffix_of(text: str) -> str | None:
+    """The unit's column suffix: "" where the text names none, and None for a unit that is not known."""
+    if re.fullmatch(r"\W*°\s*[NE]?\W*", text):
+        return "deg"
+    # A degree sign read in the wrong code page turns into other letters outside ASCII.
+    word = squash(text).replace("μ", "u")
+    word = word.encode("ascii", "ignore").decode() if re.fullmatch(r"[^a-z]{1,2}[cf]", word) else word
+    if word in ("", "na", "none", "1"):
+        return ""
+    if re.search("h+mm?ss?|hmins|yy|iso8601|^utc$|^mmss", word):
+        return CLOCK
+    return _SUFFIXES.get(word)
+
+
+def agree(named: str, stated: str) -> bool:
+    """Analysers write plain ppm whatever hydrocarbon they count in."""
+    return named == stated or (named.startswith("ppmc") and stated == "ppm")
+
+
+def symbol(suffix: str) -> str:
+    return UNITS[suffix].symbol if suffix in UNITS else suffix
