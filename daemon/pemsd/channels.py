@@ -59,7 +59,7 @@ _TABLE = (
     _fast("fuel_flow", "gs", -5, 200, 6),
     _slow("coolant", "k", _ABOVE_RAW_ZERO_K, 423.15),
     _fast("vehicle_speed", "kmh", -5, 250),
-    _gps("gps_speed", "kmh", 0, 400, 4),
+    _gps("gps_speed", "kmh", -5, 400, 4),
     _gps("latitude", "deg", -90, 90, 9),
     _gps("longitude", "deg", -180, 180, 9),
     _gps("altitude", "m", -500, 9000, 3),

@@ -23,6 +23,10 @@ def column(block: Columns, name: str) -> Floats:
     return block[name] if name in block else np.full(length(block), np.nan)
 
 
+def as_flags(which: Bools) -> Floats:
+    return which.astype(np.float64)
+
+
 def first_of(block: Columns, *names: str) -> Floats:
     """For each sample, the value of the first named column that has one."""
     values = column(block, names[0])

@@ -30,9 +30,7 @@ def decode_frames(data: bytes) -> Frames:
         offset += count * FRAME[name].itemsize
     frames["t_ns"] = np.cumsum(frames["t_ns"])
     width = int(frames["size"].max(initial=0))
-    frames["data"][:, :width][np.arange(width) < frames["size"][:, None]] = np.frombuffer(
-        data, "u1", -1, offset
-    )
+    frames["data"][:, :width][np.arange(width) < frames["size"][:, None]] = np.frombuffer(data, "u1", -1, offset)
     return frames
 
 

@@ -38,9 +38,7 @@ class Segment:
             for offset in self._chunk_offsets(file):
                 messages = self._messages(file, offset)
                 if messages:
-                    return (
-                        self._checked(messages[0]) if messages[0].channel_id == codec.HEADER_CHANNEL else None
-                    )
+                    return self._checked(messages[0]) if messages[0].channel_id == codec.HEADER_CHANNEL else None
         return None
 
     def _checked(self, message: Message) -> Json:
@@ -50,9 +48,7 @@ class Segment:
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{self.path}: an MCAP file, but no pemsd recording.") from None
         if newer:
-            raise InputError(
-                f"{self.path}: format {header['format']} needs a newer pemsd; this one reads {FORMAT}."
-            )
+            raise InputError(f"{self.path}: format {header['format']} needs a newer pemsd; this one reads {FORMAT}.")
         return header
 
     def batches(self, backwards: bool = False) -> Iterator[Batch]:
@@ -95,9 +91,7 @@ class Segment:
             chunk = Chunk.read(ReadDataStream(io.BytesIO(file.read(size))))
             if chunk.uncompressed_size > _LARGEST_CHUNK:
                 return None
-            return [
-                record for record in breakup_chunk(chunk, validate_crc=True) if isinstance(record, Message)
-            ]
+            return [record for record in breakup_chunk(chunk, validate_crc=True) if isinstance(record, Message)]
         except (
             McapError,
             CRCValidationError,

@@ -83,12 +83,8 @@ class SegmentWriter:
             self._add(codec.CAN_CHANNEL, batch.until_ns, codec.encode_frames(batch.frames))
         for source, transfers in batch.serial.items():
             if source not in self._serial_channels:
-                self._serial_channels[source] = self._writer.register_channel(
-                    f"serial/{source}", "pemsd.serial", 0
-                )
-            self._add(
-                self._serial_channels[source], batch.until_ns, codec.encode_transfers(source, transfers)
-            )
+                self._serial_channels[source] = self._writer.register_channel(f"serial/{source}", "pemsd.serial", 0)
+            self._add(self._serial_channels[source], batch.until_ns, codec.encode_transfers(source, transfers))
         if batch.events:
             self._add(codec.EVENT_CHANNEL, batch.until_ns, codec.encode_events(batch.events))
         monotonic_ns = batch.until_ns - self._origin.t_ns + self._origin.monotonic_ns

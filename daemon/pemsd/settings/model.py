@@ -65,9 +65,7 @@ class Vehicle(Section):
 
 class Engine(Section):
     fuel: (
-        Annotated[
-            str, one_of(*FUELS, cng="natural-gas", lng="natural-gas", petrol="petrol-e10", e10="petrol-e10")
-        ]
+        Annotated[str, one_of(*FUELS, cng="natural-gas", lng="natural-gas", petrol="petrol-e10", e10="petrol-e10")]
         | None
     ) = None
     ignition: Annotated[str, one_of("compression", "positive")] | None = None
@@ -141,9 +139,7 @@ class TableColumn(Section):
     @model_validator(mode="before")
     @classmethod
     def _shorthand(cls, value: Any) -> Any:
-        return (
-            {"name": value} if isinstance(value, str) else {"number": value} if type(value) is int else value
-        )
+        return {"name": value} if isinstance(value, str) else {"number": value} if type(value) is int else value
 
     @model_validator(mode="after")
     def _name_or_number(self) -> Self:

@@ -78,12 +78,8 @@ def override_setup(recorded: Setup, path: Path) -> Setup:
     kept = {name: text for name, text in recorded.files.items() if name not in named or _absent(path, name)}
     rules = settings.test.rules or ""
     same_name = rules == (recorded.settings.test.rules or "")
-    reread = (
-        "rules" in changes.get("test", {}) and rules.lower().endswith(".toml") and not _absent(path, rules)
-    )
-    setup = _gather(
-        settings, path.parent, str(path), recorded.rules if same_name and not reread else None, kept
-    )
+    reread = "rules" in changes.get("test", {}) and rules.lower().endswith(".toml") and not _absent(path, rules)
+    setup = _gather(settings, path.parent, str(path), recorded.rules if same_name and not reread else None, kept)
     setup.overrides.extend(_differences(old, setup.to_json()["settings"]))
     if same_name:
         setup.overrides.extend(
@@ -104,9 +100,7 @@ def _absent(settings_path: Path, name: str) -> bool:
 def _normalised(given: Any, old: Any, origin: str) -> Json:
     """Keys in their proper spelling. An instrument is changed by its name, and the others stay."""
     try:
-        changes = {
-            key: value if key == "report" else fold_keys(value) for key, value in fold_keys(given).items()
-        }
+        changes = {key: value if key == "report" else fold_keys(value) for key, value in fold_keys(given).items()}
         items = changes.get("instrument")
         if isinstance(items, list) and all(isinstance(item, dict) for item in items):
             by_name = {item["name"]: item for item in old.get("instrument", [])}
@@ -137,9 +131,7 @@ def _named_files(values: Json) -> list[str]:
     return [name for name in (*(dbc if isinstance(dbc, list) else [dbc]), *single) if isinstance(name, str)]
 
 
-def _gather(
-    settings: Settings, folder: Path, origin: str, rules: Rules | None, kept: dict[str, str]
-) -> Setup:
+def _gather(settings: Settings, folder: Path, origin: str, rules: Rules | None, kept: dict[str, str]) -> Setup:
     try:
         files = {BUILT_IN_DBC: kept.get(BUILT_IN_DBC) or resource("dbc/j1939.dbc").read_text("utf-8")}
         for name in _named_files(settings.model_dump(exclude_none=True)):

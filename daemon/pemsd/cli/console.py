@@ -1,0 +1,57 @@
+"""What the commands print. Text from users and devices is never taken for markup."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+
+from pemsd.columns import Json
+from pemsd.recording.records import Progress
+
+_STYLES = {"pass": "bold green", "fail": "bold red", "void": "bold yellow", "incomplete": "bold yellow"}
+
+
+def say(text: str, style: str | None = None, error: bool = False) -> None:
+    plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    Console(stderr=error).print(plain, style=style, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere a line at each quarter."""
+    if sys.stderr.isatty():
+        columns = (TextColumn(label), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        with Bar(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(label, total=1)
+            yield lambda share: bar.update(task, completed=share)
+        return
+    shown = {0}
+
+    def report(share: float) -> None:
+        if (quarter := int(share * 4)) not in shown:
+            shown.add(quarter)
+            say(f"{label}: {25 * quarter} %", error=True)
+
+    yield report
+
+
+def show_result(result: Json, folder: Path) -> None:
+    say(f"Verdict: {result['verdict']}", _STYLES[result["verdict"]])
+    for reason in result["reasons"]:
+        say(f"  {reason}")
+    for name, cf in result["windows"]["work"]["cf"].items():
+        if cf is not None:
+            say(f"  CF {name}: {cf:.3f} (at most {result['limits'][name]['max_cf']:g})")
+    for key, check in result["checks"].items():
+        if check["status"] == "warn":
+            say(f"  Warning, {key}: {check['message']}", "yellow")
+    if result["unassessed"]:
+        say(f"  Not assessed: {', '.join(result['unassessed'])}")
+    for note in result["notes"]:
+        say(f"  Note: {note}")
+    say(f"The result is in {folder}")

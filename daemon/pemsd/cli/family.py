@@ -1,0 +1,76 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pemsd.cli.console import say
+from pemsd.columns import Json
+from pemsd.conformity.family import VERDICTS, decide
+from pemsd.errors import InputError
+from pemsd.settings.rules import RULE_SETS, load_rules
+from pemsd.text import read_text
+
+_LIMIT_MIB = 16
+
+
+def family(
+    results: Annotated[
+        list[Path], typer.Argument(metavar="RESULT...", help="One result.json or folder per engine, in test order.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the decision as JSON.")] = False,
+) -> None:
+    """Apply the sampling plan to an engine family: pass, fail, or test another."""
+    paths = [path / "result.json" if path.is_dir() else path for path in results]
+    for index, path in enumerate(paths):
+        if path.resolve() in (earlier.resolve() for earlier in paths[:index]):
+            raise InputError(f"{path}: given twice. Each engine counts once.")
+    tests = [_read(path) for path in paths]
+    plan = decide([test["verdict"] for test in tests], load_rules(RULE_SETS[0], Path()).family)
+    rows = [
+        {"result": str(path), "verdict": test["verdict"], "counted": counted}
+        for path, test, counted in zip(paths, tests, plan.pop("counted"), strict=True)
+    ]
+    warnings = _warnings([test for test, row in zip(tests, rows, strict=True) if row["counted"]])
+    if (earlier := plan["earlier"]) and earlier["decision"] != plan["decision"]:
+        warnings.append(
+            f"If this is the order of the tests, the plan had already decided after {earlier['engines']} engines: "
+            f"{earlier['decision']}."
+        )
+    if as_json:
+        print(json.dumps(plan | {"tests": rows, "warnings": warnings}, indent=2))
+        return
+    for row in rows:
+        why = "the plan ends at ten engines" if row["verdict"] in ("pass", "fail") else "no valid test"
+        say(f"{row['result']}: {row['verdict']}" + ("" if row["counted"] else f" (not counted: {why})"))
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")
+    say(f"Engines counted: {plan['engines']}, of which {plan['failures']} over a limit (clause {plan['clause']}).")
+    say(f"Decision: {plan['decision']}", "bold")
+
+
+def _read(path: Path) -> Json:
+    try:
+        result = json.loads(read_text(path, _LIMIT_MIB))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: no result.json: {error}") from None
+    if not isinstance(result, dict) or result.get("verdict") not in VERDICTS:
+        raise InputError(f'{path}: no result.json: it needs a "verdict" of {", ".join(VERDICTS)}.')
+    return result
+
+
+def _warnings(tests: list[Json]) -> list[str]:
+    def given(part: str, key: str) -> list[str]:
+        return [str(test[part][key]) for test in tests if isinstance(test.get(part), dict) and test[part].get(key)]
+
+    warnings = [
+        f"{what} {value} stands in more than one result, but each engine counts once."
+        for what, values in (("The VIN", given("vehicle", "vin")), ("The input", given("input", "sha256")))
+        for value in dict.fromkeys(values)
+        if values.count(value) > 1
+    ]
+    if len(rule_sets := sorted(set(given("rules", "name")))) > 1:
+        warnings.append(f"The results follow different rule sets: {', '.join(rule_sets)}.")
+    if given("input", "simulated_time"):
+        warnings.append("A result comes from a simulated drive.")
+    return warnings

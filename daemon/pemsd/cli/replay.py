@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pemsd.cli.console import progress_bar, show_result
+from pemsd.cli.options import NoReport, Out
+from pemsd.errors import PemsdError
+
+
+def replay(
+    out: Out,
+    recording: Annotated[Path | None, typer.Argument(help="A recording's folder.")] = None,
+    can: Annotated[Path | None, typer.Option(metavar="LOG", help="A candump, ASC, BLF, TRC or MF4 log.")] = None,
+    nmea: Annotated[Path | None, typer.Option(metavar="LOG", help="An NMEA log.")] = None,
+    nmea_offset: Annotated[
+        float | None, typer.Option(metavar="S", help="Seconds from the first CAN frame to the NMEA log's start.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="SETTINGS", help="Settings; they override a recording's key by key.")
+    ] = None,
+    live: Annotated[bool, typer.Option("--live", help="Write the live pass, as the driver saw it.")] = False,
+    no_report: NoReport = False,
+) -> None:
+    """Evaluate a recording, or other people's CAN and NMEA logs."""
+    from pemsd.logs import open_logs
+    from pemsd.passes.final import replay_final
+    from pemsd.passes.live import replay_live
+    from pemsd.recording.reader import open_recording
+    from pemsd.report.files import prepare_folder, write_outcome
+    from pemsd.settings.setup import load_setup, override_setup
+
+    if bool(recording) == bool(can or nmea):
+        raise PemsdError("Give either a recording, or logs with --can and --nmea.")
+    if nmea_offset is not None and not (can and nmea):
+        raise PemsdError("--nmea-offset joins two logs: give both --can and --nmea.")
+    capture = open_recording(recording) if recording else open_logs(can, nmea, nmea_offset)
+    if capture.setup:
+        setup = override_setup(capture.setup, config) if config else capture.setup
+    else:
+        setup = load_setup(config)
+    prepare_folder(out, (can, nmea, config))
+    with progress_bar("Replaying") as progress:
+        outcome = (replay_live if live else replay_final)(setup, capture, progress)
+    write_outcome(outcome, out, report=not no_report)
+    show_result(outcome.result, out)

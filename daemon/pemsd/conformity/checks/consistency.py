@@ -1,0 +1,202 @@
+"""Checks of one signal against another (Appendix 1, 3.2)."""
+
+import heapq
+import math
+
+import numpy as np
+
+from pemsd.columns import Columns, Json, column, or_else, running_sum
+from pemsd.compare import at_least, at_most, within
+from pemsd.conformity.checks.base import FAIL, WARN, Check, Finding, at, figure, judge, not_assessed
+from pemsd.conformity.course import Course
+from pemsd.conformity.tally import Total
+from pemsd.fuels import FUELS
+from pemsd.timeline.positions import measured, steps_km
+
+_SHORTEST_KM = 1.0
+_LEAST_WORK_KWH = 1.0
+_FIX_GAP_S = 5.0  # over longer gaps the straight line is no measure of the road
+
+
+class FuelConsistency(Check):
+    key = "fuel_consistency"
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        # The lower bound rises with the highest flow so far, so points leave a heap from below, each once.
+        self._points: list[tuple[float, float]] = []
+        self._from_gs = 0.0
+        self._sums = [0.0] * 5
+
+    @property
+    def limit(self) -> Json:
+        return {"r2": self.rules.fuel_consistency.min_r2, "slope": self.rules.fuel_consistency.slope}
+
+    def feed(self, block: Columns) -> None:
+        ecu_gs, calculated_gs = column(block, "fuel_flow_gs"), column(block, "calculated_fuel_gs")
+        use = (block["_left_out"] == 0) & (ecu_gs > 0) & ~np.isnan(calculated_gs)
+        share = self.rules.fuel_consistency.from_pct / 100
+        for point in zip(ecu_gs[use].tolist(), calculated_gs[use].tolist(), strict=True):
+            self._from_gs = max(self._from_gs, share * point[0])
+            if at_least(point[0], self._from_gs):
+                heapq.heappush(self._points, point)
+                self._count(point, 1)
+            while not at_least(self._points[0][0], self._from_gs):
+                self._count(heapq.heappop(self._points), -1)
+
+    def _count(self, point: tuple[float, float], sign: int) -> None:
+        x, y = point
+        self._sums = [total + sign * term for total, term in zip(self._sums, (x, y, x * x, x * y, y * y), strict=True)]
+
+    def find(self) -> Finding:
+        count, rule = len(self._points), self.rules.fuel_consistency
+        if count < 3:
+            return not_assessed("no ECU fuel flow beside the gases and the exhaust flow")
+        x, y, xx, xy, yy = (total / count for total in self._sums)
+        spread_x, spread_y, covariance = xx - x * x, yy - y * y, xy - x * y
+        if spread_x <= 1e-9 * xx:
+            return not_assessed("the ECU's fuel flow never changes")
+        slope = covariance / spread_x
+        r2 = min(covariance**2 / (spread_x * spread_y), 1.0) if spread_y > 1e-9 * yy else 0.0
+        status = judge(within(slope, rule.slope), WARN) if at_least(r2, rule.min_r2) else FAIL
+        message = (
+            f"Fuel flow from the exhaust against the ECU's has an r² of {r2:.4f}, which must be at least "
+            f"{rule.min_r2:g}, and a slope of {slope:.3f}, which should be {rule.slope[0]:g} to {rule.slope[1]:g}."
+        )
+        line = {"intercept_gs": y - slope * x, "from_gs": self._from_gs, "points": count}
+        return Finding(status, message, {"r2": r2, "slope": slope}, line)
+
+
+class Torque(Check):
+    key, unit, voids = "torque", "%", False
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        self._curve = np.array(course.setup.full_load or []).T
+        self._highest = (-math.inf, 0.0, 0.0, 0.0)  # share of full load, time, speed and torque
+
+    @property
+    def limit(self) -> float:
+        return self.rules.torque.limit_pct
+
+    def feed(self, block: Columns) -> None:
+        if not len(self._curve):
+            return
+        speed_rpm, torque_nm = column(block, "engine_speed_rpm"), column(block, "engine_torque_nm")
+        full_nm = np.interp(speed_rpm, self._curve[0], self._curve[1], left=np.nan, right=np.nan)
+        # Towards the governor's cut-off the curve falls to nothing, and a ratio to it means nothing.
+        shares = or_else(torque_nm / np.where(full_nm >= self._curve[1].max() / 2, full_nm, np.nan), -math.inf)
+        top = int(shares.argmax())
+        if shares[top] > self._highest[0]:
+            self._highest = (float(shares[top]), block["time_s"][top], speed_rpm[top], torque_nm[top])
+
+    def find(self) -> Finding:
+        share, time_s, speed_rpm, torque_nm = self._highest
+        if math.isinf(share):
+            return not_assessed("no ECU torque" if len(self._curve) else "engine.full_load is not set")
+        off_pct = 100 * (share - 1)
+        message = (
+            f"The highest ECU torque, {torque_nm:.0f} Nm at {speed_rpm:.0f} rpm {at(time_s)}, is "
+            f"{figure(abs(off_pct), self.limit)} % {'above' if off_pct > 0 else 'below'} the full-load curve; "
+            f"it should be within {self.limit:g} %."
+        )
+        return Finding(judge(at_most(abs(off_pct), self.limit), WARN), message, off_pct)
+
+
+class Odometer(Check):
+    key, unit, voids = "odometer", "%", False
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        self._driven_km = 0.0
+        self._last_fix = np.zeros((4, 0))  # time, latitude, longitude and the ECU's distance
+        self._ecu_km, self._gps_km = Total(), Total()
+
+    @property
+    def limit(self) -> float:
+        return self.rules.odometer.limit_pct
+
+    def feed(self, block: Columns) -> None:
+        speed_kmh = column(block, "vehicle_speed_kmh")
+        driven_km = running_sum(or_else(speed_kmh, 0) * self.course.step_s / 3600, self._driven_km)
+        self._driven_km = float(driven_km[-1])
+        # Where the ECU's speed is missing, the distances on either side of that fix are too.
+        track = (
+            block["time_s"],
+            column(block, "latitude_deg"),
+            column(block, "longitude_deg"),
+            driven_km + 0 * speed_kmh,
+        )
+        fixes = np.hstack((self._last_fix, np.array(track)[:, measured(block)]))
+        self._last_fix = fixes[:, -1:]
+        ecu_km = np.diff(fixes[3])
+        use = (np.diff(fixes[0]) <= _FIX_GAP_S) & (ecu_km > 0)
+        self._ecu_km.add(ecu_km[use])
+        self._gps_km.add(steps_km(fixes[1], fixes[2])[use])
+
+    def find(self) -> Finding:
+        ecu_km, gps_km = self._ecu_km.sum, self._gps_km.sum
+        if gps_km < _SHORTEST_KM:
+            return not_assessed(f"less than {_SHORTEST_KM:g} km with both ECU speed and GPS")
+        off_pct = 100 * (ecu_km / gps_km - 1)
+        message = (
+            f"The ECU counted {ecu_km:.2f} km where the GPS measured {gps_km:.2f} km, "
+            f"{figure(abs(off_pct), self.limit)} % apart; they should be within {self.limit:g} %."
+        )
+        return Finding(judge(at_most(abs(off_pct), self.limit), WARN), message, off_pct)
+
+
+class PressureAltitude(Check):
+    key, unit, voids = "pressure_altitude", "kPa", False
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        self._off_kpa = Total()
+
+    @property
+    def limit(self) -> float:
+        return self.rules.pressure_altitude.limit_kpa
+
+    def feed(self, block: Columns) -> None:
+        standard_kpa = 101.325 * (1 - 2.25577e-5 * column(block, "altitude_m")) ** 5.25588
+        self._off_kpa.add(column(block, "ambient_kpa") - standard_kpa)
+
+    def find(self) -> Finding:
+        off_kpa = self._off_kpa.mean
+        if off_kpa is None:
+            return not_assessed("no ambient pressure beside a GPS altitude")
+        message = (
+            f"Pressure averages {figure(abs(off_kpa), self.limit)} kPa {'above' if off_kpa > 0 else 'below'} the "
+            f"standard atmosphere at the GPS's altitude; it should be within {self.limit:g} kPa."
+        )
+        return Finding(judge(at_most(abs(off_kpa), self.limit), WARN), message, off_kpa)
+
+
+class Bsfc(Check):
+    key, unit, voids = "bsfc", "g/kWh", False
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        self._fuel_gs, self._power_kw = Total(), Total()
+
+    @property
+    def limit(self) -> tuple[float, float]:
+        scale = FUELS["diesel"].heating_value_mjkg / FUELS[self.settings.engine.fuel or "diesel"].heating_value_mjkg
+        low, high = self.rules.bsfc.diesel_gkwh
+        return round(low * scale, 1), round(high * scale, 1)
+
+    def feed(self, block: Columns) -> None:
+        fuel_gs = column(block, "calculated_fuel_gs")
+        use = (block["_left_out"] == 0) & ~np.isnan(fuel_gs)
+        self._fuel_gs.add(fuel_gs[use])
+        self._power_kw.add(block["engine_power_kw"][use])
+
+    def find(self) -> Finding:
+        if self._power_kw.sum * self.course.step_s / 3600 < _LEAST_WORK_KWH:
+            return not_assessed(f"less than {_LEAST_WORK_KWH:g} kWh has been evaluated")
+        bsfc_gkwh, (low, high) = 3600 * self._fuel_gs.sum / self._power_kw.sum, self.limit
+        message = (
+            f"The exhaust's carbon and the ECU's work give {figure(bsfc_gkwh, low, high)} g of fuel per kWh; "
+            f"{low:g} to {high:g} is plausible."
+        )
+        return Finding(judge(within(bsfc_gkwh, self.limit), WARN), message, bsfc_gkwh)

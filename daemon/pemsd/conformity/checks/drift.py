@@ -1,0 +1,80 @@
+"""Appendix 1, 2.7: correcting drift must not move a result too far."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pemsd.channels import uncorrected
+from pemsd.columns import Columns, Json, column
+from pemsd.compare import at_most
+from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, PASS, WARN, Check, Finding, figure, not_assessed
+from pemsd.conformity.course import Course
+from pemsd.conformity.limits import LABELS
+from pemsd.conformity.tally import Total
+from pemsd.emissions.drift import Drift
+
+
+def _label(channel: str) -> str:
+    name = channel.removesuffix("_ppm")
+    return LABELS.get(name, name.upper())
+
+
+class DriftCheck(Check):
+    key, unit = "drift", "%"
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        self.drifts: dict[str, Drift] = {}
+        self._limited = [f"{name}_ppm" for name in course.limits if name != "pn"]
+        self._masses: dict[str, tuple[Total, Total]] = defaultdict(lambda: (Total(), Total()))
+
+    @property
+    def limit(self) -> float:
+        return self.rules.drift.max_effect_pct
+
+    def feed(self, block: Columns) -> None:
+        # Work and u are the same before and after correction, so g/kWh moves as concentration × flow does.
+        flow_kgh = np.where(column(block, "zero_check") == 1, np.nan, np.maximum(column(block, "exhaust_flow_kgh"), 0))
+        for name in (*self._limited, "co2_ppm"):
+            if uncorrected(name) in block:
+                before, after = self._masses[name]
+                before.add(block[uncorrected(name)] * flow_kgh)
+                after.add(block[name] * flow_kgh)
+
+    def effects_pct(self) -> dict[str, float]:
+        return {
+            name: 100 * (after.sum - before.sum) / max(abs(before.sum), 1e-9)
+            for name, (before, after) in self._masses.items()
+        }
+
+    def describe(self) -> Json:
+        effects = self.effects_pct()
+        return {name: drift.describe() | {"effect_pct": effects.get(name)} for name, drift in self.drifts.items()}
+
+    def find(self) -> Finding:
+        whole = {name: drift for name, drift in self.drifts.items() if not drift.lacks}
+        effects = self.effects_pct()
+        sentences = [
+            f"{_label(name)} drifted by {figure(max(map(abs, drift.drift_pct())), self.rules.drift.correct_from_pct)}"
+            " % of full scale."
+            for name, drift in whole.items()
+        ]
+        sentences += [
+            f"Correction moves {_label(name)} g/kWh by {figure(effect, self.limit, -self.limit)} %."
+            for name, effect in effects.items()
+        ]
+        worst_pct = max((abs(effects[name]) for name in self._limited if name in effects), default=0.0)
+        if not at_most(worst_pct, self.limit):
+            return Finding(FAIL, f"{' '.join(sentences)} More than {self.limit:g} % voids the test.", worst_pct)
+        if not whole:
+            lacks = [f"{_label(name)} lacks {', '.join(drift.lacks)}" for name, drift in self.drifts.items()]
+            return not_assessed("; ".join(lacks) or "no zero and span responses from before and after the test")
+        status = PASS if at_most(abs(effects.get("co2_ppm", 0)), self.limit) else WARN
+        if not effects and any(drift.correct_span for drift in whole.values()):
+            status = WARN
+            sentences.append("It will be corrected, and judged, when the test is closed.")
+        checked = {*whole, *(["nox_ppm"] if "no_ppm" in whole else []), *(["nmhc_ppm"] if "thc_ppm" in whole else [])}
+        if unchecked := [_label(name) for name in self._limited if name not in checked]:
+            sentences.append(f"No whole zero and span results for {', '.join(unchecked)}.")
+            status = NOT_ASSESSED if len(unchecked) == len(self._limited) else status
+        return Finding(status, " ".join(sentences), worst_pct)

@@ -1,0 +1,114 @@
+"""Checks of how the test began."""
+
+import math
+
+import numpy as np
+
+from pemsd.columns import Columns, column
+from pemsd.compare import ZERO_C_K, at_most, within
+from pemsd.conformity.checks.base import FAIL, PASS, Check, Finding, at, figure, judge, not_assessed
+from pemsd.conformity.course import Course
+
+_FIRST_READING_WITHIN_S = 60  # a waking ECU takes a moment; later, coolant says nothing of the start
+
+
+class RecordingBeforeStart(Check):
+    key, unit, limit = "recording_before_start", "samples", 1
+
+    def find(self) -> Finding:
+        before = self.course.samples_before
+        if before:
+            return Finding(PASS, f"Recording began {self.course.duration_s(before):g} s before the test.", before)
+        return Finding(FAIL, f"The engine was already running in the first sample, {at(self.course.start_s)}.", 0)
+
+
+class SampleRate(Check):
+    key, unit = "sample_rate", "s"
+
+    @property
+    def limit(self) -> float:
+        return self.rules.sample_rate.max_step_s
+
+    def find(self) -> Finding:
+        step_s = self.course.step_s
+        message = f"Samples are {figure(step_s, self.limit)} s apart; at most {self.limit:g} s is allowed."
+        return Finding(judge(at_most(step_s, self.limit)), message, step_s)
+
+    before_the_test = find
+
+
+class Payload(Check):
+    key, unit = "payload", "%"
+
+    @property
+    def limit(self) -> tuple[float, float]:
+        rule = self.rules.payload
+        return rule.type_approval_pct if self.settings.test.purpose == "type-approval" else rule.in_service_pct
+
+    def find(self) -> Finding:
+        payload_pct, (low, high) = self.settings.vehicle.payload_pct, self.limit
+        if payload_pct is None:
+            return not_assessed("vehicle.payload_pct is not set")
+        message = f"The payload is {payload_pct:g} %; {low:g} to {high:g} % is allowed."
+        return Finding(judge(within(payload_pct, self.limit)), message, payload_pct)
+
+    before_the_test = find
+
+
+class ColdStart(Check):
+    key, unit = "cold_start", "°C"
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        self._first_c = {"coolant_k": math.nan, "ambient_k": math.nan}
+
+    def feed(self, block: Columns) -> None:
+        early = block["time_s"] - (self.course.start_s or 0) <= _FIRST_READING_WITHIN_S
+        for name, known in self._first_c.items():
+            values = column(block, name)[early]
+            if math.isnan(known) and not np.isnan(values).all():
+                self._first_c[name] = round(float(values[~np.isnan(values)][0]) - ZERO_C_K, 9)
+
+    @property
+    def limit(self) -> float:
+        rule, ambient_c = self.rules.cold_start, self._first_c["ambient_k"]
+        over_ambient_c = round(ambient_c + rule.above_ambient_k, 9)
+        if rule.both_limits:
+            return over_ambient_c if over_ambient_c < rule.max_coolant_c else rule.max_coolant_c
+        return over_ambient_c if ambient_c > rule.max_coolant_c else rule.max_coolant_c
+
+    def find(self) -> Finding:
+        coolant_c, ambient_c = self._first_c.values()
+        if math.isnan(coolant_c):
+            return not_assessed(f"no coolant temperature in the test's first {_FIRST_READING_WITHIN_S} s")
+        cold = at_most(coolant_c, self.limit)
+        if cold and self.rules.cold_start.both_limits and math.isnan(ambient_c):
+            return not_assessed(f"no ambient temperature in the test's first {_FIRST_READING_WITHIN_S} s")
+        air = "" if math.isnan(ambient_c) else f" with the air at {figure(ambient_c)} °C"
+        message = (
+            f"Coolant was {figure(coolant_c, self.limit)} °C when the test began, {at(self.course.start_s)}; "
+            f"at most {figure(self.limit)} °C is allowed{air}."
+        )
+        return Finding(judge(cold), message, coolant_c)
+
+
+class UrbanStart(Check):
+    key, unit = "urban_start", "s"
+
+    @property
+    def limit(self) -> float | None:
+        return self.course.evaluation.time_s if self.course.hot_s is None else self.course.hot_s
+
+    def find(self) -> Finding:
+        left_s, until_s = self.course.trip.left_town_s, self.limit
+        if not self.course.trip.known:
+            return not_assessed("no position" if self.course.trip.by_map else "no vehicle speed")
+        if not self.course.coolant_k.count:
+            return not_assessed("no coolant temperature")
+        hot = f"coolant reached {self.rules.trip_start.coolant_c:g} °C"
+        moment = "evaluation started" if self.course.hot_s is None else hot
+        moment = "the engine was warm" if until_s is None else f"{moment} {at(until_s)}"
+        if left_s is not None and (until_s is None or left_s < until_s):
+            return Finding(FAIL, f"The urban part ended {at(left_s)}, before {moment}.", left_s)
+        message = "The trip has been urban so far." if until_s is None else f"The trip was urban until {moment}."
+        return Finding(PASS, message, left_s)

@@ -1,0 +1,161 @@
+"""Finds the test among the samples, and gives the verdict as it stands."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from pemsd.columns import Bools, Columns, ColumnStore, Json, column, has_values, length, rows
+from pemsd.compare import above, at_most
+from pemsd.conformity.checks import consistency, coverage, route, start, vehicle, windows
+from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, Check
+from pemsd.conformity.checks.drift import DriftCheck
+from pemsd.conformity.course import Course, LeftOut
+from pemsd.conformity.limits import LABELS, find_limits
+from pemsd.emissions.drift import Drift
+from pemsd.settings.setup import Setup
+
+CHECKS: tuple[type[Check], ...] = (
+    start.RecordingBeforeStart,
+    start.SampleRate,
+    start.ColdStart,
+    start.Payload,
+    start.UrbanStart,
+    route.TripShares,
+    route.TripSpeeds,
+    route.PartOverspeed,
+    route.Length,
+    windows.ValidWindows,
+    windows.ColdWarmWindows,
+    windows.UrbanWindows,
+    coverage.GpsLoss,
+    coverage.DataGaps,
+    coverage.Ambient,
+    consistency.FuelConsistency,
+    DriftCheck,
+    vehicle.Regeneration,
+    vehicle.ObdFaults,
+    consistency.Torque,
+    consistency.Odometer,
+    consistency.PressureAltitude,
+    consistency.Bsfc,
+)
+_NEEDED_CHANNELS = ("engine_speed_rpm", "engine_power_kw", "exhaust_flow_kgh", "co2_ppm", "nox_ppm")
+_NEEDED_SETTINGS = ("test.rules", "engine.fuel", "engine.max_power_kw", "engine.whtc_work_kwh", "engine.whtc_co2_kg")
+
+
+def needed_channels(setup: Setup) -> tuple[str, ...]:
+    return (*_NEEDED_CHANNELS, "coolant_k") if setup.rules.cold_warm_windows.applies else _NEEDED_CHANNELS
+
+
+def missing_settings(setup: Setup) -> list[str]:
+    places = (key.split(".") for key in _NEEDED_SETTINGS)
+    return [f"{part}.{key}" for part, key in places if getattr(getattr(setup.settings, part), key) is None]
+
+
+def _running(setup: Setup, block: Columns) -> Bools:
+    """Engine on, and not after the operator's finish."""
+    running = above(column(block, "engine_speed_rpm"), setup.rules.test.engine_on_rpm)
+    running &= column(block, "finished") != 1
+    return running
+
+
+def test_span_s(setup: Setup, samples: Columns) -> tuple[float, float]:
+    """The times of the test's first and last sample; infinite where the engine never ran."""
+    running = _running(setup, samples)
+    running[: np.argmax(column(samples, "started") == 1)] = False
+    time_s = samples["time_s"][running]
+    return (float(time_s[0]), float(time_s[-1])) if len(time_s) else (np.inf, np.inf)
+
+
+class Evaluation:
+    def __init__(self, setup: Setup, step_s: float, measured: set[str]) -> None:
+        self._setup, self._step_s, self._measured = setup, step_s, measured
+        self._limits, self._unmeasured = find_limits(setup, measured)
+        self._store = ColumnStore()
+        self.absent = list(needed_channels(setup))
+        self._operator_started = False
+        self._begin()
+
+    def _begin(self) -> None:
+        self.course = Course(self._setup, self._step_s, self._limits, self._measured)
+        self._checks = [check(self.course) for check in CHECKS]
+        self._fed: int | None = None  # the index after the last sample known to belong to the test
+
+    @property
+    def samples(self) -> Columns:
+        return self._store.columns
+
+    def feed(self, block: Columns) -> None:
+        """Samples with the engine off wait, for they belong to the test only if it runs again."""
+        offset, count = len(self._store), length(block)
+        outside = {"_left_out": np.full(count, float(LeftOut.OUTSIDE_TEST)), "_part": np.full(count, np.nan)}
+        self._store.extend(block | outside)
+        self.absent = [name for name in self.absent if not has_values(block, name)]
+        running = _running(self._setup, block)
+        started = column(block, "started") == 1
+        if started.any() and not self._operator_started:
+            self._operator_started = True
+            self.samples["_left_out"][:], self.samples["_part"][:] = LeftOut.OUTSIDE_TEST, np.nan
+            running[: started.argmax()] = False
+            self._begin()
+        if running.any():
+            first, last = np.flatnonzero(running)[[0, -1]].tolist()
+            if self._fed is None:
+                self._fed = self.course.samples_before = offset + first
+            self._assess(slice(self._fed, offset + last + 1))
+
+    def _assess(self, span: slice) -> None:
+        samples, self._fed = self.samples, span.stop
+        block = self.course.feed(rows(samples, span))
+        samples["_left_out"][span], samples["_part"][span] = block["_left_out"], block["_part"]
+        for check in self._checks:
+            check.feed(block)
+
+    def result(self, drifts: dict[str, Drift]) -> Json:
+        course = self.course
+        drift = next(check for check in self._checks if isinstance(check, DriftCheck))
+        drift.drifts = drifts
+        checks = {check.key: check.result() for check in self._checks}
+        methods = {name: method.summary() for name, method in course.methods.items()}
+        missing = self.absent + missing_settings(self._setup)
+        verdict, reasons = self._verdict(missing, checks, methods["work"]["cf"])
+        could_void = (check.key for check in self._checks if check.voids and not check.exemption)
+        return {
+            "verdict": verdict,
+            "reasons": reasons,
+            "missing": missing,
+            "unassessed": [key for key in could_void if checks[key]["status"] == NOT_ASSESSED] + self._unmeasured,
+            "test": course.summary(),
+            "evaluation_start_s": course.evaluation.time_s,
+            "limits": {name: asdict(limit) for name, limit in self._limits.items()},
+            "windows": methods,
+            "totals": course.totals(),
+            "test_totals": course.totals(whole_test=True),
+            "trip": course.trip.summary(),
+            "driving": course.trip.driving(),
+            "checks": checks,
+            "drift": drift.describe(),
+        }
+
+    def _verdict(self, missing: list[str], checks: Json, factors: Json) -> tuple[str, list[str]]:
+        if missing:
+            kinds = (("No values for", self.absent), ("The settings lack", missing_settings(self._setup)))
+            return "incomplete", [f"{words} {', '.join(names)}." for words, names in kinds if names]
+        if not self.course.samples:
+            return "incomplete", ["The engine has not run."]
+        if unclosed := [LABELS.get(name, name) for name, method in self.course.methods.items() if not method.count]:
+            return "incomplete", [f"No {' or '.join(unclosed)} window has closed."]
+        if failed := [check["message"] for check in checks.values() if check["status"] == FAIL]:
+            return "void", failed
+        over = [name for name, cf in factors.items() if cf is None or not at_most(cf, self._limits[name].max_cf)]
+        reasons = [
+            f"{LABELS[name]} has no conformity factor."
+            if factors[name] is None
+            else f"The {LABELS[name]} conformity factor is {factors[name]:.3f}, above {self._limits[name].max_cf:g}."
+            for name in over
+        ]
+        verdict = "fail" if over else "pass"
+        reasons = reasons or ["No check failed, and each conformity factor is within its limit."]
+        if self._unmeasured:
+            reasons.append(f"Not assessed, for want of a channel: {', '.join(LABELS[n] for n in self._unmeasured)}.")
+        return verdict, reasons

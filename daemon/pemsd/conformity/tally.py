@@ -1,0 +1,90 @@
+"""Running figures over samples, none of which depends on the block size."""
+
+import math
+
+import numpy as np
+
+from pemsd.columns import Bools, Floats, Series, or_else, running_sum, runs
+
+
+def first_time_s(time_s: Floats, which: Bools, known: float | None) -> float | None:
+    """The moment already known, or else that of the first true sample."""
+    return float(time_s[which.argmax()]) if known is None and which.any() else known
+
+
+class Total:
+    """The sum, count and range of the values that are not missing."""
+
+    def __init__(self) -> None:
+        self.sum, self.count = 0.0, 0
+        self.low, self.high = math.inf, -math.inf
+
+    def add(self, values: Floats) -> None:
+        known = values[~np.isnan(values)]
+        if len(known):
+            self.sum = float(running_sum(known, self.sum)[-1])
+            self.count += len(known)
+            self.low, self.high = min(self.low, float(known.min())), max(self.high, float(known.max()))
+
+    @property
+    def mean(self) -> float | None:
+        return self.sum / self.count if self.count else None
+
+    @property
+    def range(self) -> list[float] | None:
+        return [self.low, self.high] if self.count else None
+
+
+class Stretches:
+    """How often a condition holds, when it first does, and its longest stretch."""
+
+    def __init__(self, ignore_up_to: int = 0) -> None:
+        self._ignore_up_to = ignore_up_to
+        self._open, self._open_s = 0, 0.0
+        self._at_the_start = True
+        self._count = 0
+        self._first_s: float | None = None
+        self._longest = (0, 0.0)
+
+    def add(self, time_s: Floats, which: Bools) -> None:
+        for start, stop in runs(which):
+            if start:
+                self._end()
+            if not self._open:
+                self._open_s = float(time_s[start])
+            self._open += stop - start
+        if not which[-1]:
+            self._end()
+
+    def _end(self) -> None:
+        # A short stretch is ignored only between two samples without the condition.
+        if self._open > self._ignore_up_to or self._at_the_start:
+            self._count, self._first_s, self._longest = self.count, self.first_s, self.longest
+        self._open, self._at_the_start = 0, False
+
+    @property
+    def count(self) -> int:
+        return self._count + self._open
+
+    @property
+    def first_s(self) -> float | None:
+        return self._open_s if self._first_s is None and self._open else self._first_s
+
+    @property
+    def longest(self) -> tuple[int, float]:
+        """Its number of samples, and when it began."""
+        return (self._open, self._open_s) if self._open > self._longest[0] else self._longest
+
+
+class Cumulative:
+    """The sum of all values before each one, so that any span's sum is one subtraction."""
+
+    def __init__(self) -> None:
+        self._sums = Series(0)
+
+    def add(self, values: Floats) -> None:
+        self._sums.extend(running_sum(or_else(values, 0), self._sums.values[-1]))
+
+    @property
+    def sums(self) -> Floats:
+        return self._sums.values

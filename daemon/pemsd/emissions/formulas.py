@@ -1,0 +1,53 @@
+"""The regulation's formulas, on columns. Concentrations are in ppm."""
+
+import numpy as np
+
+from pemsd.columns import Floats
+from pemsd.compare import ZERO_C_K
+from pemsd.fuels import CARBON_GMOL, HYDROGEN_GMOL, NITROGEN_GMOL, OXYGEN_GMOL, Composition
+
+
+def humidity_gkg(relative_pct: Floats, ambient_k: Floats, ambient_kpa: Floats) -> Floats:
+    """Ha, in g of water per kg of dry air."""
+    celsius = ambient_k - ZERO_C_K
+    vapour_kpa = relative_pct / 100 * 0.61094 * np.exp(17.625 * celsius / (celsius + 243.04))
+    return np.asarray(622 * vapour_kpa / (ambient_kpa - vapour_kpa))
+
+
+def dry_to_wet(dry_carbon_ppm: Floats, humidity: Floats, fuel: Composition) -> Floats:
+    """The factor k, from dry CO2 plus dry CO."""
+    intake_water = 1.608 * humidity / (1000 + 1.608 * humidity)
+    return 1.008 * (1 / (1 + 0.005 * fuel.hydrogen_ratio * dry_carbon_ppm / 1e4) - intake_water)
+
+
+def calculated_fuel_gs(
+    flow_kgh: Floats, dry_co2: Floats, dry_co: Floats, wet_hc: Floats, humidity: Floats, fuel: Composition
+) -> Floats:
+    """Exhaust flow / F, rearranged so that pure air gives no fuel and not a division by zero."""
+    k_c = np.maximum(0.5441 * (dry_co2 / 1e4 - 0.04) + dry_co / 18522 + wet_hc / 17355, 0)
+    k_fd = -0.055586 * fuel.hydrogen_pct + 0.0080021 * fuel.nitrogen_pct + 0.0070046 * fuel.oxygen_pct
+    carbon = (1.0828 * fuel.carbon_pct + k_fd * k_c) * k_c
+    return np.asarray(flow_kgh / 3.6 * carbon / (1.4 * fuel.carbon_pct**2 * (1 + humidity / 1000) + carbon))
+
+
+def _oxygen_demand(fuel: Composition) -> float:
+    return 1 + fuel.hydrogen_ratio / 4 - fuel.oxygen_ratio / 2
+
+
+def stoichiometric_air_ratio(fuel: Composition) -> float:
+    gmol = (
+        CARBON_GMOL
+        + HYDROGEN_GMOL * fuel.hydrogen_ratio
+        + OXYGEN_GMOL * fuel.oxygen_ratio
+        + NITROGEN_GMOL * fuel.nitrogen_ratio
+    )
+    return 138.0 * _oxygen_demand(fuel) / gmol
+
+
+def excess_air_ratio(dry_co2: Floats, dry_co: Floats, wet_hc: Floats, fuel: Composition) -> Floats:
+    """λ by Directive 2005/78/EC, Annex III, Appendix 2, 4.2.5, with -ε/2 - δ/2 outside the fraction."""
+    co2_pct, co_pct, hc_pct = np.maximum(dry_co2, 100) / 1e4, np.maximum(dry_co, 0) / 1e4, np.maximum(wet_hc, 0) / 1e4
+    shift = co_pct / (3.5 * co2_pct)
+    water = fuel.hydrogen_ratio / 4 * (1 - 2 * shift) / (1 + shift) - fuel.oxygen_ratio / 2 - fuel.nitrogen_ratio / 2
+    air = 100 - co_pct / 2 - hc_pct + water * (co2_pct + co_pct)
+    return np.asarray(air / (4.764 * _oxygen_demand(fuel) * (co2_pct + co_pct + hc_pct)))

@@ -1,0 +1,128 @@
+"""Wet concentrations, exhaust flow, and the mass rate of each gas."""
+
+import numpy as np
+
+from pemsd.columns import Columns, Floats, carry_forward, column, first_of, length, or_else
+from pemsd.emissions import formulas
+from pemsd.fuels import FUELS, MOLAR_VOLUME_L, Composition, Fuel
+from pemsd.settings.model import Settings
+
+ASSUMED_HUMIDITY_GKG = 10.71  # the reference humidity of the regulation's NOx correction
+_GMOL = {"nh3": 17.0305, "n2o": 44.0128}
+SPECIES = ("co2", "nox", "co", "thc", "nmhc", "nmog", "ch4", "nh3", "n2o", "pn")
+_DERIVED_FROM = {
+    "nox_ppm": [{"no_ppm", "no2_ppm"}],
+    "nmhc_ppm": [{"thc_ppm", "ch4_ppm"}, {"thc_ppm", "thc_cutter_ppm"}],
+    "ch4_ppm": [{"thc_ppm", "thc_cutter_ppm"}],
+}
+
+
+def concentration_column(species: str) -> str:
+    return "pn_per_m3" if species == "pn" else f"{species}_ppm"
+
+
+def rate_column(species: str) -> str:
+    return "pn_per_s" if species == "pn" else f"{species}_gs"
+
+
+def with_derived(measured: set[str]) -> set[str]:
+    """The measured channels, and the gases that follow from them."""
+    return measured | {name for name, ways in _DERIVED_FROM.items() if any(way <= measured for way in ways)}
+
+
+def u_values(fuel_name: str) -> dict[str, float]:
+    """Times concentration and exhaust flow in kg/s, each gives its rate."""
+    fuel = FUELS[fuel_name]
+    by_molar_mass = _GMOL | {"nmog": fuel.hydrocarbon_gmol}
+    return {
+        "co2": fuel.u_co2,
+        "nox": fuel.u_nox,
+        "co": fuel.u_co,
+        "thc": fuel.u_ch4 if fuel_name == "natural-gas" else fuel.u_hc,
+        "nmhc": fuel.u_hc,
+        "ch4": fuel.u_ch4,
+        "pn": 1 / fuel.exhaust_density_kgm3,
+    } | {name: gmol / MOLAR_VOLUME_L / fuel.exhaust_density_kgm3 / 1000 for name, gmol in by_molar_mass.items()}
+
+
+class Emissions:
+    def __init__(self, settings: Settings, measured: set[str], dry: set[str]) -> None:
+        self._settings = settings
+        self._measured = measured
+        self._dry = dry & measured
+        self._humidity_gkg = np.nan
+        self.assumed_humidity = False
+
+    def feed(self, block: Columns) -> Columns:
+        block, engine = dict(block), self._settings.engine
+        composition = engine.composition
+        if not engine.fuel or not composition:
+            return block
+        humidity = self._humidity(block)
+        factor = self._wet_factor(block, humidity, composition)
+        for name in self._dry:
+            block[name] = np.round(column(block, name) * factor, 6)
+        self._derive_gases(block)
+        gases = (
+            column(block, "co2_ppm") / factor,
+            or_else(column(block, "co_ppm"), 0) / factor,
+            or_else(first_of(block, "thc_ppm", "nmhc_ppm"), 0),
+        )
+        block["exhaust_flow_kgh"] = self._flow_kgh(block, gases, FUELS[engine.fuel], composition)
+        flow_kgh = np.where(column(block, "zero_check") == 1, np.nan, np.maximum(block["exhaust_flow_kgh"], 0))
+        for species, u in u_values(engine.fuel).items():
+            if (name := concentration_column(species)) in block:
+                concentration = np.maximum(block[name], 0) if species in ("co2", "pn") else block[name]
+                block[rate_column(species)] = u * concentration * flow_kgh / 3600
+        block["calculated_fuel_gs"] = formulas.calculated_fuel_gs(flow_kgh, *gases, humidity, composition)
+        return block
+
+    def _humidity(self, block: Columns) -> Floats:
+        """A gap in the weather leaves no sample out, so the last value stands."""
+        weather = (column(block, name) for name in ("humidity_pct", "ambient_k", "ambient_kpa"))
+        measured = or_else(column(block, "humidity_gkg"), formulas.humidity_gkg(*weather))
+        humidity = carry_forward(measured, self._humidity_gkg)
+        self._humidity_gkg = float(humidity[-1])
+        self.assumed_humidity = bool(np.isnan(self._humidity_gkg))
+        return or_else(humidity, ASSUMED_HUMIDITY_GKG)
+
+    def _wet_factor(self, block: Columns, humidity: Floats, fuel: Composition) -> Floats:
+        carbon = {"co2_ppm": column(block, "co2_ppm"), "co_ppm": or_else(column(block, "co_ppm"), 0)}
+        factor = np.ones(length(block))
+        for _ in range(10):  # a gas measured wet needs k to give its dry value; each round gains a digit
+            dry_ppm = [values if name in self._dry else values / factor for name, values in carbon.items()]
+            factor = formulas.dry_to_wet(dry_ppm[0] + dry_ppm[1], humidity, fuel)
+        return factor
+
+    def _derive_gases(self, block: Columns) -> None:
+        wanted, hydrocarbons = with_derived(self._measured) - self._measured, self._settings.hydrocarbons
+        thc = column(block, "thc_ppm")
+        derived = {"nox_ppm": column(block, "no_ppm") + column(block, "no2_ppm")}
+        if "ch4_ppm" in self._measured:
+            derived["nmhc_ppm"] = thc - hydrocarbons.ch4_response_factor * column(block, "ch4_ppm")
+        else:
+            cut = column(block, "thc_cutter_ppm")
+            methane, ethane = hydrocarbons.methane_efficiency, hydrocarbons.ethane_efficiency
+            derived["nmhc_ppm"] = (thc * (1 - methane) - cut) / (ethane - methane)
+            derived["ch4_ppm"] = (cut - thc * (1 - ethane)) / (ethane - methane) / hydrocarbons.ch4_response_factor
+        block |= {name: np.round(values, 9) for name, values in derived.items() if name in wanted}
+
+    def _flow_kgh(
+        self, block: Columns, gases: tuple[Floats, Floats, Floats], fuel: Fuel, composition: Composition
+    ) -> Floats:
+        method, air_kgh = self._settings.test.exhaust_flow, column(block, "intake_air_kgh")
+        if method == "meter" and "exhaust_flow_kgh" in self._measured:
+            return column(block, "exhaust_flow_kgh")
+        if method == "meter":
+            density_kgm3 = fuel.exhaust_density_kgm3 * 273.15 / self._settings.table.volume_reference_k
+            flow_kgh = column(block, "exhaust_volume_m3h") * density_kgm3
+        elif method == "ecu":
+            flow_kgh = column(block, "ecu_exhaust_flow_kgh")
+        elif method == "air-fuel":
+            flow_kgh = air_kgh + column(block, "fuel_flow_gs") * 3.6
+        else:
+            excess = block["lambda"] if "lambda" in block else formulas.excess_air_ratio(*gases, composition)
+            flow_kgh = air_kgh * (1 + 1 / (formulas.stoichiometric_air_ratio(composition) * excess))
+        if method != "meter":  # an ECU with its key off sends no air flow
+            flow_kgh = np.where(column(block, "engine_speed_rpm") == 0, or_else(flow_kgh, 0), flow_kgh)
+        return np.round(flow_kgh, 6)

@@ -1,0 +1,71 @@
+"""What each analyser read on zero gas and on span gas."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pemsd.channels import GASES
+from pemsd.columns import Columns, Floats, column, runs
+from pemsd.protocols.ak import GasState
+from pemsd.timeline.gas_states import state_column
+
+
+@dataclass(frozen=True)
+class Response:
+    kind: str  # "zero" or "span"
+    time_s: float  # the middle of the period averaged
+    value_ppm: float
+
+
+class _Gas:
+    def __init__(self, needed: int) -> None:
+        self._needed = needed
+        self._state = 0.0
+        self._tail = np.zeros((2, 0))  # the present period's last times and values
+        self._ended: list[Response] = []
+
+    def feed(self, time_s: Floats, states: Floats, values: Floats) -> None:
+        edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(states)]
+        for start, stop in pairwise(edges):
+            if states[start] != self._state:
+                self._ended, self._state, self._tail = self.responses(), states[start], np.zeros((2, 0))
+            if self._state in (GasState.ZERO, GasState.SPAN):
+                new = np.array([time_s[start:stop], values[start:stop]])
+                self._tail = np.hstack((self._tail, new[:, ~np.isnan(new[1])]))[:, -self._needed :]
+
+    def responses(self) -> list[Response]:
+        if self._tail.shape[1] < self._needed:
+            return self._ended
+        time_s, value_ppm = (math.fsum(row) / self._needed for row in self._tail.tolist())
+        return [*self._ended, Response(GasState(int(self._state)).name.lower(), time_s, value_ppm)]
+
+
+class Responses:
+    """A response is the mean of a period's last seconds, when the reading has settled."""
+
+    def __init__(self, step_s: float, response_s: float) -> None:
+        self._needed = math.ceil(response_s / step_s - 1e-9)
+        self._gases: dict[str, _Gas] = {}
+
+    def feed(self, block: Columns) -> None:
+        for name in GASES:
+            if state_column(name) in block:
+                gas = self._gases.setdefault(name, _Gas(self._needed))
+                gas.feed(block["time_s"], block[state_column(name)], column(block, name))
+
+    def by_gas(self) -> dict[str, list[Response]]:
+        return {name: gas.responses() for name, gas in self._gases.items()}
+
+
+def table_zero_responses(samples: Columns, step_s: float, response_s: float) -> dict[str, list[Response]]:
+    """A table's flag covers the flush too, so the median stands in for the mean of the settled part."""
+    found: dict[str, list[Response]] = {}
+    for start, stop in runs(column(samples, "zero_check") == 1):
+        for name in (name for name in GASES if name in samples):
+            values = samples[name][start:stop]
+            if np.count_nonzero(~np.isnan(values)) * step_s >= response_s - 1e-9:
+                middle_s = float(samples["time_s"][start:stop].mean())
+                found.setdefault(name, []).append(Response("zero", middle_s, float(np.nanmedian(values))))
+    return found

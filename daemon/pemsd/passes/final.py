@@ -1,0 +1,113 @@
+"""The final pass: the same stages, given what is known only afterwards."""
+
+import math
+
+import numpy as np
+
+from pemsd import channels
+from pemsd.columns import Columns, ColumnStore, column, has_values, length, rows
+from pemsd.conformity.evaluation import test_span_s
+from pemsd.emissions.drift import Drift, assess_drift
+from pemsd.emissions.rates import Emissions, with_derived
+from pemsd.emissions.responses import Response, Responses, table_zero_responses
+from pemsd.passes.delays import describe_alignment, refined_delays_s
+from pemsd.passes.live import describe_input
+from pemsd.passes.outcome import Outcome, Provenance, conclude
+from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
+from pemsd.recording.records import Capture, Progress
+from pemsd.settings.setup import Setup
+from pemsd.tables import SampleTable
+from pemsd.timeline.alignment import find_shifts, shift_table
+from pemsd.timeline.engine import EngineSamples
+from pemsd.timeline.grid import UTC_OFFSET, configured_delays_s
+from pemsd.timeline.positions import fill_gaps
+
+_BLOCK_SAMPLES = 20_000
+
+
+def replay_final(setup: Setup, capture: Capture, progress: Progress) -> Outcome:
+    settings, step_s = setup.settings, 1 / setup.settings.test.sample_rate_hz
+    delays_s = configured_delays_s(settings)
+    samples, sampler = _sample(setup, capture, delays_s, lambda share: progress(share / 2))
+    peaks = find_shifts(samples, step_s, setup.rules.test.engine_on_rpm) if settings.test.align else None
+    if peaks and any(peak.shift_s for peak in peaks.values()):
+        # From the raw bytes again, for shifting samples would smooth them.
+        refined_s = refined_delays_s(delays_s, peaks)
+        samples, sampler = _sample(setup, capture, refined_s, lambda share: progress(0.5 + share / 2))
+    progress(1)
+    notes = list(capture.notes)
+    if not has_values(samples, UTC_OFFSET) and capture.start_utc_s is not None:
+        notes.append("No GPS gave the time, so UTC is that of the logger's own clock.")
+    samples = with_utc(samples, _first(samples, UTC_OFFSET) or capture.start_utc_s)
+    responses = Responses(step_s, setup.rules.drift.response_s)
+    responses.feed(samples)
+    alignment = describe_alignment(delays_s, peaks)
+    provenance = Provenance(describe_input(capture, "final"), alignment, notes, dry_channels(settings), sampler)
+    return _assess(setup, samples, step_s, responses.by_gas(), provenance)
+
+
+def evaluate_table(setup: Setup, table: SampleTable, align: bool) -> Outcome:
+    samples = EngineSamples(setup.settings.engine, _first(table.columns, "reference_torque_nm") or math.nan).feed(
+        table.columns
+    )
+    peaks = find_shifts(samples, table.step_s, setup.rules.test.engine_on_rpm) if align else None
+    if peaks:
+        samples = shift_table(samples, peaks, table.step_s)
+    dry = set() if table.own else {channels.resolve(name).channel.name for name in setup.settings.table.dry}
+    described = {"kind": "table", "sha256": table.sha256, "pass": "final", "simulated_time": False}
+    provenance = Provenance(described, describe_alignment({}, peaks), list(table.notes), dry)
+    zeros = table_zero_responses(samples, table.step_s, setup.rules.drift.response_s)
+    start_s, end_s = test_span_s(setup, samples)
+    # Outside the test the flag may mean span gas as well; those results belong in the settings.
+    during = {name: [item for item in found if start_s <= item.time_s <= end_s] for name, found in zeros.items()}
+    return _assess(setup, samples, table.step_s, during if setup.settings.test.zero_correction else {}, provenance)
+
+
+def _first(samples: Columns, name: str) -> float | None:
+    values = column(samples, name)
+    known = values[~np.isnan(values)]
+    return float(known[0]) if len(known) else None
+
+
+def _sample(setup: Setup, capture: Capture, delays_s: dict[str, float], progress: Progress) -> tuple[Columns, Sampler]:
+    sampler, store = Sampler(setup, capture, delays_s), ColumnStore()
+    for batch in capture.batches(progress):
+        store.extend(sampler.feed(batch))
+    store.extend(sampler.flush())
+    engine = EngineSamples(setup.settings.engine, _first(store.columns, "reference_torque_nm") or math.nan)
+    return engine.feed(store.columns), sampler
+
+
+def _assess(
+    setup: Setup, samples: Columns, step_s: float, responses: dict[str, list[Response]], provenance: Provenance
+) -> Outcome:
+    gps = setup.rules.gps_loss
+    samples = {name: values for name, values in samples.items() if has_values(samples, name)}
+    samples = fill_gaps(samples, step_s, gps.fill_below_s, gps.bridged_s)
+    measured = set(samples)
+    for item in setup.settings.instrument if provenance.sampler else ():
+        if silent := [name for name in item.measures if name not in measured]:
+            provenance.notes.append(f"{item.name} gave no reading of {', '.join(silent)}.")
+    drifts = assess_drift(setup, responses, *test_span_s(setup, samples))
+    samples = _correct(setup, samples, drifts, provenance.dry)
+    assessor = Assessor(setup, step_s, measured, provenance.dry)
+    for start in range(0, length(samples), _BLOCK_SAMPLES):
+        assessor.feed(rows(samples, slice(start, start + _BLOCK_SAMPLES)))
+    return conclude(setup, assessor, drifts, provenance)
+
+
+def _correct(setup: Setup, samples: Columns, drifts: dict[str, Drift], dry: set[str]) -> Columns:
+    """Corrects what the analyser read, dry or wet. A gas with an uncorrected twin has been corrected before."""
+    corrected = {
+        name: drift.correct(samples["time_s"], samples[name])
+        for name, drift in drifts.items()
+        if drift.corrects and name in samples and channels.uncorrected(name) not in samples
+    }
+    if not corrected:
+        return samples
+    measured = set(samples)
+    before = Emissions(setup.settings, measured, dry).feed(samples)
+    after = Emissions(setup.settings, measured, dry).feed(samples | corrected)
+    derived = with_derived(measured) - measured
+    moved = [name for name in derived if name in before and not np.array_equal(before[name], after[name], True)]
+    return samples | corrected | {channels.uncorrected(name): before[name] for name in (*corrected, *sorted(moved))}

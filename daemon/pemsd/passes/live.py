@@ -1,0 +1,60 @@
+"""The live pass: it decides from the past alone, with the configured delays."""
+
+from pemsd.columns import Columns, Json, length
+from pemsd.emissions.drift import Drift, assess_drift
+from pemsd.emissions.responses import Responses
+from pemsd.passes.delays import describe_alignment
+from pemsd.passes.outcome import Outcome, Provenance, conclude
+from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
+from pemsd.recording.records import Batch, Capture, Progress
+from pemsd.settings.setup import Setup
+from pemsd.timeline.engine import EngineSamples
+from pemsd.timeline.grid import configured_delays_s
+
+
+def describe_input(capture: Capture, which_pass: str) -> Json:
+    kind = "recording" if capture.setup else "logs"
+    return {"kind": kind, "sha256": capture.sha256, "pass": which_pass, "simulated_time": capture.simulated}
+
+
+class LivePass:
+    def __init__(self, setup: Setup, capture: Capture) -> None:
+        settings, step_s = setup.settings, 1 / setup.settings.test.sample_rate_hz
+        self._setup, self._capture = setup, capture
+        self.sampler = Sampler(setup, capture, configured_delays_s(settings))
+        measured = {name for item in settings.instrument if item.name in capture.sources for name in item.measures}
+        if "can" in capture.sources:
+            measured |= self.sampler.decoder.can.bindings.keys()
+        self._engine = EngineSamples(settings.engine)
+        self._responses = Responses(step_s, setup.rules.drift.response_s)
+        self.assessor = Assessor(setup, step_s, measured, dry_channels(settings))
+
+    def feed(self, batch: Batch) -> None:
+        self._assess(self.sampler.feed(batch))
+
+    def _assess(self, block: Columns) -> None:
+        if length(block):
+            self._responses.feed(block)
+            self.assessor.feed(self._engine.feed(with_utc(block, self._capture.start_utc_s)))
+
+    def _drifts(self) -> dict[str, Drift]:
+        course = self.assessor.evaluation.course
+        return assess_drift(self._setup, self._responses.by_gas(), course.start_s, course.end_s)
+
+    def figures(self) -> Json:
+        return self.assessor.evaluation.result(self._drifts())
+
+    def finish(self) -> Outcome:
+        self._assess(self.sampler.flush())
+        settings = self._setup.settings
+        alignment = describe_alignment(configured_delays_s(settings), None)
+        described = describe_input(self._capture, "live")
+        provenance = Provenance(described, alignment, list(self._capture.notes), dry_channels(settings), self.sampler)
+        return conclude(self._setup, self.assessor, self._drifts(), provenance)
+
+
+def replay_live(setup: Setup, capture: Capture, progress: Progress) -> Outcome:
+    live = LivePass(setup, capture)
+    for batch in capture.batches(progress):
+        live.feed(batch)
+    return live.finish()

@@ -1,0 +1,103 @@
+"""What a pass gives: the result, with the samples and windows behind it."""
+
+from dataclasses import dataclass
+
+from pemsd import __version__
+from pemsd.columns import Columns, Json, number
+from pemsd.conformity.checks.base import NOT_ASSESSED
+from pemsd.emissions.drift import Drift
+from pemsd.emissions.rates import ASSUMED_HUMIDITY_GKG
+from pemsd.passes.stages import Assessor, Sampler
+from pemsd.settings.rules import Rule
+from pemsd.settings.setup import Setup
+
+RESULT_FORMAT = 1
+_STAND_INS = {"air-fuel": "intake air plus fuel", "air-lambda": "intake air and λ", "ecu": "the ECU's own figure"}
+_NOT_APPLIED = {"family"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    setup: Setup
+    result: Json
+    samples: Columns
+    windows: dict[str, Columns]  # by method
+
+
+@dataclass
+class Provenance:
+    """Where the samples came from, and what was done to them."""
+
+    input: Json
+    alignment: Json
+    notes: list[str]
+    dry: set[str]
+    sampler: Sampler | None = None
+
+
+def conclude(setup: Setup, assessor: Assessor, drifts: dict[str, Drift], provenance: Provenance) -> Outcome:
+    evaluation, sampler = assessor.evaluation, provenance.sampler
+    figures, samples = evaluation.result(drifts), evaluation.samples
+    figures["test"] |= {
+        "exhaust_flow": setup.settings.test.exhaust_flow,
+        "trip_method": setup.settings.test.trip_method,
+    }
+    rules = _rules_used(setup, figures, provenance)
+    result = {"format": RESULT_FORMAT, "software": f"pemsd {__version__}"} | figures
+    result |= {
+        "rules": {"name": setup.rules.name, "title": setup.rules.title},
+        "vehicle": _vehicle(setup, samples, sampler),
+        "alignment": provenance.alignment,
+        "input": provenance.input,
+        "overrides": setup.overrides,
+        "notes": provenance.notes + _notes(setup, assessor, provenance),
+        "readings": [{"clause": rule.clause, "text": rule.ours} for rule in rules if rule.ours],
+        "unconfirmed": [{"clause": rule.clause, "text": rule.unconfirmed} for rule in rules if rule.unconfirmed],
+        "sources": sampler.decoder.describe() if sampler else {},
+        "events": sorted(sampler.events, key=lambda event: (event["time_s"], str(event))) if sampler else [],
+    }
+    return Outcome(setup, result, samples, {name: m.table() for name, m in evaluation.course.methods.items()})
+
+
+def _vehicle(setup: Setup, samples: Columns, sampler: Sampler | None) -> Json:
+    facts = sampler.decoder.can.diagnostics.facts() if sampler else {}
+    reference_nm = samples["reference_torque_nm"][-1] if "reference_torque_nm" in samples else None
+    return {
+        "vin": facts.get("vin") or setup.settings.vehicle.vin,
+        "category": setup.settings.vehicle.category,
+        "reference_torque_nm": number(reference_nm),
+    } | {key: facts.get(key, []) for key in ("calibrations", "obd", "faults")}
+
+
+def _rules_used(setup: Setup, figures: Json, provenance: Provenance) -> list[Rule]:
+    unused = {key for key, check in figures["checks"].items() if check["status"] == NOT_ASSESSED}
+    if not provenance.dry and "fuel_consistency" in unused:
+        unused.add("dry_to_wet")
+    if not provenance.alignment["correlated"]:
+        unused.add("alignment")
+    return [rule for key, rule in setup.rules if isinstance(rule, Rule) and key not in unused | _NOT_APPLIED]
+
+
+def _notes(setup: Setup, assessor: Assessor, provenance: Provenance) -> list[str]:
+    settings, notes = setup.settings, []
+    if provenance.input["simulated_time"]:
+        notes.append("Time was simulated: this is no record of a real drive.")
+    if stand_in := _STAND_INS.get(settings.test.exhaust_flow):
+        notes.append(f"Exhaust flow comes from {stand_in}, not from a flow meter.")
+    if assessor.emissions.assumed_humidity and "co2_ppm" not in assessor.evaluation.absent:
+        notes.append(f"Humidity was not measured; {ASSUMED_HUMIDITY_GKG} g/kg is assumed.")
+    if provenance.dry and not settings.engine.fuel:
+        notes.append("Without engine.fuel, the gases that were measured dry are still dry.")
+    if settings.map.file:
+        notes.append("map.file is not used: pemsd reads no road maps, and fills short GPS gaps along a straight line.")
+    if sampler := provenance.sampler:
+        for name, counts in sorted(sampler.decoder.channel_counts().items()):
+            if counts["implausible"]:
+                notes.append(f"{name}: {counts['implausible']} implausible readings count as missing.")
+        for name, source in sampler.decoder.sources.items():
+            if source.dropped:
+                notes.append(f"{name}: at least {source.dropped} frames were dropped before they were recorded.")
+        notes += [
+            f'{n} more events of the kind "{kind}" are not listed.' for kind, n in sampler.events_left_off().items()
+        ]
+    return notes

@@ -1,0 +1,78 @@
+"""The pipeline, in its two halves: batches to samples, and samples to the verdict."""
+
+from collections import Counter
+
+import numpy as np
+
+from pemsd import channels
+from pemsd.columns import SECOND_NS, Columns, Json, column, length
+from pemsd.conformity.evaluation import Evaluation
+from pemsd.emissions.rates import Emissions, with_derived
+from pemsd.protocols.decoder import Decoder
+from pemsd.recording.records import Batch, Capture
+from pemsd.settings.model import Settings
+from pemsd.settings.setup import Setup
+from pemsd.timeline.grid import UTC_OFFSET, Timeline
+from pemsd.timeline.zones import Zones
+
+_EVENTS_OF_A_KIND = 200
+
+
+def dry_channels(settings: Settings) -> set[str]:
+    return {channels.resolve(name).channel.name for item in settings.instrument for name in item.dry}
+
+
+def load_zones(setup: Setup) -> Zones | None:
+    name = setup.settings.map.zones
+    return Zones(setup.files[name], name) if name and setup.settings.test.trip_method == "map" else None
+
+
+class Sampler:
+    def __init__(self, setup: Setup, capture: Capture, delays_s: dict[str, float]) -> None:
+        self.decoder = Decoder(setup, capture.sources, capture.not_before_utc_s, capture.start_utc_s)
+        self._timeline = Timeline(setup.settings, capture.sources, delays_s)
+        self._kinds: Counter[str] = Counter()
+        self.until_ns = 0
+        self.events: list[Json] = []  # the first of each kind, and every action
+        self.news: list[Json] = []  # all of the last batch
+
+    def feed(self, batch: Batch) -> Columns:
+        decoded, self.until_ns = self.decoder.feed(batch), batch.until_ns
+        self.news = [
+            {"time_s": round(event.t_ns / SECOND_NS, 3), "kind": event.kind}
+            | {key: value for key, value in event.detail.items() if key != "since_ns"}
+            for event in decoded.events
+        ]
+        for event in self.news:
+            self._kinds[event["kind"]] += 1
+            if event["kind"] == "action" or self._kinds[event["kind"]] <= _EVENTS_OF_A_KIND:
+                self.events.append(event)
+        return self._timeline.feed(decoded, batch.until_ns)
+
+    def flush(self) -> Columns:
+        # No more records will come, so decoders that wait for the rest of a message may stop waiting.
+        last = self.decoder.feed(Batch(self.until_ns + 60 * SECOND_NS))
+        return self._timeline.flush(last, self.until_ns)
+
+    def events_left_off(self) -> dict[str, int]:
+        kinds = sorted(self._kinds.items())
+        return {kind: n - _EVENTS_OF_A_KIND for kind, n in kinds if n > _EVENTS_OF_A_KIND and kind != "action"}
+
+
+def with_utc(block: Columns, otherwise_s: float | None) -> Columns:
+    """UTC is the GPS's. Before its first fix the given offset stands in."""
+    offset_s = column(block, UTC_OFFSET)
+    offset_s = np.where(np.isnan(offset_s), np.nan if otherwise_s is None else otherwise_s, offset_s)
+    return block | {"utc": np.round(block["time_s"] + offset_s, 3)}
+
+
+class Assessor:
+    def __init__(self, setup: Setup, step_s: float, measured: set[str], dry: set[str]) -> None:
+        self.emissions = Emissions(setup.settings, measured, dry)
+        self.evaluation = Evaluation(setup, step_s, with_derived(measured))
+        self._zones = load_zones(setup)
+
+    def feed(self, block: Columns) -> None:
+        if length(block):
+            block = self.emissions.feed(block)
+            self.evaluation.feed(block | {"zone": self._zones.of(block)} if self._zones else block)

@@ -1,0 +1,163 @@
+"""The AK protocol of gas analysers: its telegrams, and an instrument's readings and state from them."""
+
+import re
+from collections import Counter
+from enum import IntEnum
+from typing import NamedTuple
+
+from pemsd.columns import SECOND_NS
+from pemsd.protocols.diagnostics import printable
+from pemsd.protocols.fields import FieldReader
+from pemsd.protocols.readings import Decoded
+from pemsd.recording.records import Event, Transfer
+from pemsd.settings.model import SKIP, Instrument
+
+STX, ETX = b"\x02", b"\x03"
+_MAX_TELEGRAM = 4096
+_CHANNEL = re.compile(r"K(\d{1,3})", re.ASCII)
+ERRORS = {"BS": "busy", "SE": "syntax error", "DF": "bad data", "NA": "not available", "OF": "not in remote mode"}
+# SNKA, SEKA and SATK store a new calibration, which would hide drift. They cannot be sent.
+_SENDABLE = ("AKON", "ASTZ", "ASTF", "AKEN", "SREM", "SMGA", "SNGA", "SEGA")
+_NO_GAS_STATE = ("SREM", "SMAN", "SARE", "SARA", "SEMB", "SENO", "SNOX", "SNO2", "SDRY", "SWET", "SHCG", "SCH4")
+
+
+class GasState(IntEnum):
+    SAMPLE = 0
+    ZERO = 1
+    SPAN = 2
+    OTHER = 3
+
+
+_STATES = {"SMGA": GasState.SAMPLE, "SNGA": GasState.ZERO, "SEGA": GasState.SPAN}
+_OTHER_STATES = ("STBY", "SSPL", "SPAU", "SNKA", "SEKA", "SATK", "SRES")
+
+
+def request(code: str, channel: int = 0) -> bytes:
+    if code not in _SENDABLE:
+        raise ValueError(f"pemsd never sends {code}")
+    return STX + f" {code} K{channel}".encode() + ETX
+
+
+class Reply(NamedTuple):
+    code: str
+    status: str
+    data: list[str]
+
+    @property
+    def error(self) -> str | None:
+        if self.code == "????":
+            return "unknown command"
+        words = [word for word in self.data if not _CHANNEL.fullmatch(word)]
+        return ERRORS.get(words[0]) if words else None
+
+    def answers(self, code: str | None) -> bool:
+        return code is not None and self.code in (code, "????")
+
+
+class Framer:
+    def __init__(self) -> None:
+        self._rest = b""
+
+    def feed(self, data: bytes) -> list[Reply]:
+        *telegrams, rest = (self._rest + data).split(ETX)
+        self._rest = rest[-_MAX_TELEGRAM:]
+        replies = []
+        for telegram in telegrams:
+            # The filler after STX may be any byte, STX and ETX too, so the code marks the start.
+            if match := re.search(rb"(?s)(?:^|.*\x02.)([A-Z0-9?]{4}) +(\d)(\s.*|)$", telegram):
+                replies.append(Reply(match[1].decode(), match[2].decode(), match[3].decode("latin-1").split()))
+        return replies
+
+
+def gas_state(codes: list[str]) -> GasState | None:
+    """None where the words say nothing of the gas path."""
+    named = {_STATES.get(code, GasState.OTHER) for code in codes if code in (*_STATES, *_OTHER_STATES)}
+    if named - {GasState.SAMPLE}:
+        named.discard(GasState.SAMPLE)
+    if len(named) == 1:
+        return named.pop()
+    return GasState.OTHER if named or any(code not in _NO_GAS_STATE for code in codes) else None
+
+
+class AkDecoder:
+    def __init__(self, instrument: Instrument) -> None:
+        self._instrument = instrument
+        self._framer = Framer()
+        self._fields = FieldReader(instrument)
+        self._timeout_ns = round(instrument.timeout_s * SECOND_NS)
+        self._asked: str | None = None
+        self._asked_ns = self._state_ns = 0
+        self._states = dict.fromkeys(instrument.measures, GasState.SAMPLE)
+        self._said: dict[str, str] = {"ASTF": ""}
+        self.counts: Counter[str] = Counter()
+        self.channel_counts = self._fields.channel_counts
+
+    @property
+    def identity(self) -> str | None:
+        return self._said.get("AKEN")
+
+    def feed(self, records: list[Transfer | Event]) -> Decoded:
+        events: list[Event] = []
+        for record in records:
+            if isinstance(record, Event):
+                self._framer, self._asked = Framer(), None
+            elif record.sent:
+                self.counts["unanswered"] += self._asked is not None
+                self._framer = Framer()
+                self._asked, self._asked_ns = record.data[2:6].decode("latin-1"), record.t_ns
+            else:
+                self.counts["bytes"] += len(record.data)
+                for reply in self._framer.feed(record.data):
+                    if reply.answers(self._asked) and record.t_ns - self._asked_ns <= self._timeout_ns:
+                        events += self._reply(record.t_ns, str(self._asked), reply)
+                        self._asked = None
+                    else:
+                        self.counts["late_replies"] += 1
+        return Decoded(self._fields.take(), events)
+
+    def _reply(self, t_ns: int, code: str, reply: Reply) -> list[Event]:
+        self.counts["replies"] += 1
+        news = self._news(t_ns, f"{code} error", reply.error or "", f"{code}: {reply.error}")
+        if reply.error:
+            self.counts[f"{code} {reply.error}"] += 1
+            return news
+        if code == "AKON":
+            values = reply.data[1:] if reply.data and _CHANNEL.fullmatch(reply.data[0]) else reply.data
+            if len(values) < len(self._instrument.channels):
+                self.counts["too_few_fields"] += 1
+            else:
+                self.counts["samples"] += 1
+                self._fields.add(t_ns, values)
+        elif code == "ASTZ":
+            return self._state(t_ns, reply.data)
+        elif code in ("AKEN", "ASTF"):
+            text = printable(" ".join(reply.data).encode("latin-1"))[:200]
+            return self._news(t_ns, code, text, f"{'faults' if code == 'ASTF' else 'identity'}: {text}")
+        return []
+
+    def _news(self, t_ns: int, topic: str, value: str, text: str) -> list[Event]:
+        changed, self._said[topic] = value != self._said.get(topic, ""), value
+        detail = {"source": self._instrument.name, "text": text}
+        return [Event(t_ns, "instrument", detail)] if changed and value else []
+
+    def _state(self, t_ns: int, words: list[str]) -> list[Event]:
+        by_number: dict[int, list[str]] = {0: []}
+        number = 0
+        for word in words:
+            if match := _CHANNEL.fullmatch(word):
+                number = int(match[1])
+            elif re.fullmatch("S[A-Z0-9]{3}", word):
+                by_number.setdefault(number, []).append(word)
+        numbers = [n for n, name in enumerate(self._instrument.channels, 1) if name != SKIP]
+        changed: dict[GasState, list[str]] = {}
+        for number, name in zip(numbers, self._instrument.measures, strict=True):
+            state = gas_state(by_number.get(number, by_number[0]))
+            if state is not None and state != self._states[name]:
+                self._states[name] = state
+                changed.setdefault(state, []).append(name)
+        since_ns, self._state_ns = self._state_ns, t_ns
+        common = {"source": self._instrument.name, "since_ns": since_ns}
+        return [
+            Event(t_ns, "gas_state", common | {"state": state.name.lower(), "channels": names})
+            for state, names in changed.items()
+        ]

@@ -1,0 +1,85 @@
+"""Reassembles J1939 multi-packet messages: broadcasts, and connections that we overhear."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pemsd.recording.records import Frame
+
+CONNECTION_PGN, DATA_PGN = 60416, 60160
+_RTS, _CTS, _BAM, _ABORT = 16, 17, 32, 255
+_MAX_SIZE, _PACKET = 1785, 7
+_PACKET_GAP_NS = 750_000_000
+_HANDSHAKE_GAP_NS = 1_250_000_000
+
+Key = tuple[int, int, int]  # bus, source, destination
+
+
+class Assembled(NamedTuple):
+    pgn: int
+    address: int
+    data: bytes
+
+
+@dataclass
+class _Transfer:
+    pgn: int
+    size: int
+    deadline_ns: int
+    packets: list[bytes] = field(default_factory=list)
+
+
+class Transport:
+    def __init__(self, counts: Counter[str]) -> None:
+        self._open: dict[Key, _Transfer] = {}
+        self._counts = counts
+
+    def feed(self, frame: Frame) -> Assembled | None:
+        key = (frame.bus, frame.id & 0xFF, (frame.id >> 8) & 0xFF)
+        if (frame.id >> 8) & 0x3FF00 == DATA_PGN:
+            return self._packet(key, frame) if key in self._open and frame.data else None
+        if len(frame.data) >= 8:
+            self._control(key, frame)
+        return None
+
+    def _drop(self, key: Key) -> None:
+        if self._open.pop(key, None):
+            self._counts["broken_transfers"] += 1
+
+    def _control(self, key: Key, frame: Frame) -> None:
+        data, reverse = frame.data, (key[0], key[2], key[1])
+        pgn = int.from_bytes(data[5:8], "little")
+        if data[0] in (_RTS, _BAM):
+            self._drop(key)
+            size = int.from_bytes(data[1:3], "little")
+            if 0 < size <= _MAX_SIZE and data[3] == -(-size // _PACKET):
+                gap_ns = _PACKET_GAP_NS if data[0] == _BAM else _HANDSHAKE_GAP_NS
+                self._open[key] = _Transfer(pgn, size, frame.t_ns + gap_ns)
+        elif data[0] == _CTS and (transfer := self._open.get(reverse)):
+            if transfer.pgn != pgn or frame.t_ns > transfer.deadline_ns + _HANDSHAKE_GAP_NS:
+                self._drop(reverse)
+            elif data[1] and data[2]:  # the receiver may ask for packets again
+                del transfer.packets[data[2] - 1 :]
+            transfer.deadline_ns = frame.t_ns + _HANDSHAKE_GAP_NS
+        elif data[0] == _ABORT:
+            for side in (key, reverse):
+                if side in self._open and self._open[side].pgn == pgn:
+                    self._drop(side)
+
+    def _packet(self, key: Key, frame: Frame) -> Assembled | None:
+        transfer, number, payload = self._open[key], frame.data[0], frame.data[1:8]
+        if transfer.packets and (number, payload) == (len(transfer.packets), transfer.packets[-1]):
+            return None  # CAN repeats a frame after an error in its last bit
+        if number > len(transfer.packets) + 1 and key[2] != 0xFF:
+            return None  # a packet was lost, and a CTS may yet ask for it
+        needed = min(_PACKET, transfer.size - _PACKET * len(transfer.packets))
+        if frame.t_ns > transfer.deadline_ns or number != len(transfer.packets) + 1 or len(payload) < needed:
+            self._drop(key)
+            return None
+        transfer.packets.append(payload)
+        transfer.deadline_ns = frame.t_ns + _PACKET_GAP_NS
+        if _PACKET * len(transfer.packets) < transfer.size:
+            return None
+        del self._open[key]
+        self._counts["transfers"] += 1
+        return Assembled(transfer.pgn, key[1], b"".join(transfer.packets)[: transfer.size])

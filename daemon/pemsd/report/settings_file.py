@@ -1,0 +1,39 @@
+"""The settings that stand beside samples.csv, with which it gives the same result again."""
+
+import tomli_w
+
+from pemsd.columns import Json
+from pemsd.passes.outcome import Outcome
+from pemsd.settings.model import Gas
+from pemsd.settings.rules import RULE_SETS, load_rules
+
+HEADING = "# Written by pemsd for: pemsd evaluate samples.csv --config <this file> --out DIR\n\n"
+_RULES, _ZONES = "samples.rules.toml", "samples.zones.geojson"
+
+
+def settings_for_samples(outcome: Outcome) -> tuple[Json, dict[str, str]]:
+    """The settings, and the text of each file that they name."""
+    setup = outcome.setup
+    files: dict[str, str] = {}
+    everything = setup.to_json()["settings"]
+    values = {key: everything[key] for key in ("test", "vehicle", "engine", "hydrocarbons", "report")}
+    if vin := outcome.result["vehicle"]["vin"]:
+        values["vehicle"]["vin"] = vin
+    if curve := setup.full_load:
+        values["engine"]["full_load"] = curve
+    built_in = setup.rules.name in RULE_SETS and setup.rules == load_rules(setup.rules.name, setup.folder)
+    if setup.settings.test.rules:
+        values["test"]["rules"] = setup.rules.name if built_in else _RULES
+        files |= {} if built_in else {_RULES: tomli_w.dumps(setup.rules.model_dump(mode="json"))}
+    if zones := setup.settings.map.zones:
+        values["map"], files[_ZONES] = {"zones": _ZONES}, setup.files[zones]
+    values["gas"] = {name: _gas(drift) for name, drift in outcome.result["drift"].items()}
+    return {key: section for key, section in values.items() if section}, files
+
+
+def _gas(drift: Json) -> Json:
+    values = {key: drift[f"{key}_ppm"] for key in Gas.model_fields if drift[f"{key}_ppm"] is not None}
+    for when in ("pre", "post"):  # a span that is not above its zero was no span, and the settings refuse it
+        if values.get(f"{when}_span", float("inf")) <= values.get(f"{when}_zero", float("-inf")):
+            del values[f"{when}_span"]
+    return values

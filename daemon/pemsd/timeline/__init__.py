@@ -1,0 +1,1 @@
+"""Readings to samples on a constant grid."""
