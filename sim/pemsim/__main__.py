@@ -1,0 +1,3 @@
+from pemsim.cli import main
+
+main()

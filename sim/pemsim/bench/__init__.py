@@ -1,0 +1,1 @@
+"""Connects to a running daemon: pseudo-terminals, its clock and its operator route."""

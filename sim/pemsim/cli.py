@@ -1,0 +1,173 @@
+"""The pemsim command."""
+
+import math
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from pemsd.errors import PemsdError
+from pemsd.recording.reader import open_recording
+from pemsd.recording.records import Capture
+from pemsd.settings.setup import load_setup
+from pemsim import display
+from pemsim.bench.rig import START_TIMEOUT_S
+from pemsim.demo import BROKER_PORT, DEFAULT_SPEED, TABLET_PORT, run_demo
+from pemsim.errors import SimError
+from pemsim.play import play as play_capture
+from pemsim.scenario import Fault, Scenario, parse_faults
+from pemsim.trip import write_trip
+
+app = typer.Typer(
+    help="A simulated truck and its instruments, and a player of recorded buses, for pemsd.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+_DEFAULT = Scenario()
+_SLOWEST = 0.01
+
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Seed = Annotated[int, Option(help="Chooses the route, the traffic and the noise.")]
+Minutes = Annotated[float, Option(help="The drive's length, 1 to 240. The WHTC reference scales with it.")]
+AnalyserDelay = Annotated[float, Option(metavar="S", help="The analyser's delay, up to 20 s.")]
+EfmDelay = Annotated[float, Option(metavar="S", help="The flow meter's delay, up to 20 s.")]
+StateDelays = Annotated[bool, Option("--state-delays/--hide-delays", help="The settings give the delays, or zero.")]
+Drift = Annotated[float, Option(metavar="PCT", help="The analyser's drift over the day, in % of the reading.")]
+Dry = Annotated[bool, Option("--dry", help="Measure CO2 and CO dry.")]
+GasChecks = Annotated[bool, Option(help="Zero and span before and after the test, and a zero on the way.")]
+PollHz = Annotated[int, Option(help="Readings a second from the analyser and the flow meter.")]
+PreferredPort = Annotated[int, Option(metavar="PORT", min=0, max=65535, help="If it is taken, or 0: any.")]
+Faults = Annotated[list[str] | None, Option(metavar="NAME", help=f"Repeatable: {', '.join(Fault)}.")]
+
+
+def _speed(text: str) -> float:
+    try:
+        speed = math.inf if text.strip().lower() == "max" else float(text)
+    except ValueError:
+        speed = math.nan
+    if not speed >= _SLOWEST:
+        raise SimError(f'--speed: "{text}" is neither max nor a number from {_SLOWEST} up, such as 60.')
+    return speed
+
+
+@app.command()
+def demo(
+    out: Out = Path("demo-result"),
+    speed: Annotated[
+        str | None, Option(metavar="N|max", help=f"Times real time; {DEFAULT_SPEED:g} unless given.")
+    ] = None,
+    real_time: Annotated[bool, Option("--real-time", help="Leave the daemon on its own clock.")] = False,
+    minutes: Minutes = _DEFAULT.minutes,
+    seed: Seed = _DEFAULT.seed,
+    analyser_delay: AnalyserDelay = _DEFAULT.analyser_delay_s,
+    efm_delay: EfmDelay = _DEFAULT.efm_delay_s,
+    state_delays: StateDelays = _DEFAULT.state_delays,
+    drift: Drift = _DEFAULT.drift_pct,
+    dry: Dry = _DEFAULT.dry,
+    gas_checks: GasChecks = _DEFAULT.gas_checks,
+    poll_hz: PollHz = _DEFAULT.poll_hz,
+    fault: Faults = None,
+    broker_port: PreferredPort = BROKER_PORT,
+    tablet_port: PreferredPort = TABLET_PORT,
+) -> None:
+    """Drive a simulated test through the real daemon, and leave its result in DIR."""
+    pace = DEFAULT_SPEED if speed is None else _speed(speed)
+    if real_time and speed is not None and pace != 1:
+        raise SimError("--real-time and --speed exclude each other.")
+    faults = parse_faults(fault or [])
+    scenario = Scenario(seed, minutes, analyser_delay, efm_delay, state_delays, drift, dry, gas_checks, poll_hz, faults)
+    display.say(f"Simulating a drive of {minutes:g} min, and starting pemsd.")
+    outcome = run_demo(scenario, out, None if real_time else pace, display.follow, broker_port, tablet_port)
+    display.summarise(outcome, out)
+
+
+@app.command()
+def trip(
+    out: Out,
+    minutes: Minutes = _DEFAULT.minutes,
+    seed: Seed = _DEFAULT.seed,
+    analyser_delay: AnalyserDelay = _DEFAULT.analyser_delay_s,
+    efm_delay: EfmDelay = _DEFAULT.efm_delay_s,
+    state_delays: StateDelays = _DEFAULT.state_delays,
+    drift: Drift = _DEFAULT.drift_pct,
+    dry: Dry = _DEFAULT.dry,
+    gas_checks: GasChecks = _DEFAULT.gas_checks,
+    poll_hz: PollHz = _DEFAULT.poll_hz,
+    fault: Faults = None,
+) -> None:
+    """Write a simulated test as a recording and as a table, with its true work and masses."""
+    faults = parse_faults(fault or [])
+    scenario = Scenario(seed, minutes, analyser_delay, efm_delay, state_delays, drift, dry, gas_checks, poll_hz, faults)
+    with display.progress_bar("Writing the trip") as progress:
+        truth = write_trip(scenario, out, progress)
+    totals = truth["test_totals"]
+    display.say(f"{truth['distance_km']:.1f} km, {totals['work_kwh']:.2f} kWh, {totals['nox_g']:.2f} g NOx.")
+    display.say(f"Recording  {out / 'recording'}, with settings.toml")
+    display.say(f"Table      {out / 'trip.csv'}, with table-settings.toml")
+    display.say(f"Truth      {out / 'truth.json'}, with truth.csv")
+
+
+def _capture(recording: Path | None, can: Path | None, nmea: Path | None, nmea_offset_s: float | None) -> Capture:
+    if bool(recording) == bool(can or nmea):
+        raise SimError("Give either a recording, or logs with --can and --nmea.")
+    if nmea_offset_s is not None and not (can and nmea and math.isfinite(nmea_offset_s)):
+        raise SimError("--nmea-offset is a number of seconds between the logs of --can and --nmea.")
+    if recording:
+        return open_recording(recording)
+    from pemsd.logs import open_logs  # python-can is slow to import
+
+    return open_logs(can, nmea, nmea_offset_s)
+
+
+@app.command()
+def play(
+    config: Annotated[Path, Option(metavar="SETTINGS", help="The settings file of the running daemon.")],
+    recording: Annotated[Path | None, Argument(help="A recording's folder.")] = None,
+    can: Annotated[Path | None, Option(metavar="LOG", help="A CAN log.")] = None,
+    nmea: Annotated[Path | None, Option(metavar="LOG", help="An NMEA log.")] = None,
+    nmea_offset: Annotated[float | None, Option(metavar="S", help="Joins the logs, as in pemsd replay.")] = None,
+    speed: Annotated[str, Option(metavar="N|max", help="Other than 1 needs a stepped clock.")] = "1",
+    actions: Annotated[bool, Option(help="Repeat the recorded operator's actions.")] = True,
+    close: Annotated[bool, Option("--close", help="At the end, have the daemon write its result.")] = False,
+    wait: Annotated[float, Option(metavar="S", min=0, help="How long to wait for the daemon.")] = START_TIMEOUT_S,
+) -> None:
+    """Play a recording, or other people's logs, into a running daemon."""
+    pace, setup = _speed(speed), load_setup(config)
+    capture = _capture(recording, can, nmea, nmea_offset)
+    with display.progress_bar("Playing") as progress:
+        played = play_capture(
+            capture,
+            setup,
+            pace,
+            close=close,
+            actions=actions,
+            timeout_s=wait,
+            progress=progress,
+            start=lambda: display.say("The ports are ready. Playing begins when the daemon opens them."),
+        )
+    for note in played.notes:
+        display.say(note)
+    display.say(f"Played {played.length_s:.0f} s.")
+    if played.recording:
+        display.say(f"The result is in {played.recording}")
+
+
+def main() -> None:
+    # Unwinding stops the daemon and removes the ports.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
+    try:
+        app(prog_name="pemsim")
+    except PemsdError as error:
+        print(f"pemsim: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"pemsim: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,142 @@
+"""A simulated day through the real daemon, from its start to the report."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import tomli_w
+
+from pemsd.columns import SECOND_NS, Json
+from pemsd.recording.reader import segment_paths
+from pemsd.settings.setup import load_setup
+from pemsim.bench.daemon import LOOPBACK, Daemon, reserved_port
+from pemsim.bench.operator import Operator
+from pemsim.bench.rig import connect
+from pemsim.errors import DaemonError
+from pemsim.folder import claim, write_truth
+from pemsim.model.analyser import Analyser
+from pemsim.model.day import Day, simulate
+from pemsim.scenario import Scenario
+from pemsim.settings import logger_settings
+from pemsim.truth import truth
+from pemsim.wire.ak import EmulatedDevice
+from pemsim.wire.streams import ANALYSER, SOURCES, day_batches
+
+DEFAULT_SPEED = 60.0  # a full day in about three minutes
+RESULT_FILES = ("result.json", "samples.csv", "windows.csv", "report.html", "settings.toml")
+BROKER_PORT, TABLET_PORT = 1883, 8080
+
+
+@dataclass(frozen=True)
+class Running:
+    """What an onlooker needs."""
+
+    tablet: str
+    broker: str
+    topics: str
+    length_s: int
+    now_s: Callable[[], float]
+    status: Callable[[], Json | None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Json
+    truth: Json
+    recording: Path
+
+
+Onlooker = Callable[[Running], AbstractContextManager[object]]
+
+
+def run_demo(
+    scenario: Scenario,
+    out: Path,
+    speed: float | None,
+    onlooker: Onlooker = nullcontext,
+    broker_port: int = BROKER_PORT,
+    tablet_port: int = TABLET_PORT,
+) -> Outcome:
+    """A speed of None leaves the daemon on its own clock."""
+    claim(out, "settings.toml")
+    recordings = out.resolve() / "recordings"
+    claim(recordings)
+    day = simulate(scenario)
+    # A fresh data folder, or the daemon would resume the recording of an interrupted run.
+    work = Path(tempfile.mkdtemp(prefix="running-", dir=recordings))
+    try:
+        with reserved_port(broker_port) as broker, reserved_port(tablet_port) as tablet, reserved_port() as clock:
+            values = _daemon_settings(day, broker, tablet, None if speed is None else clock)
+            (work / "settings.toml").write_text(tomli_w.dumps(values), "utf-8")
+            closed = _run(day, work / "settings.toml", out / "daemon.log", speed or 1, onlooker)
+        recording = _keep(closed, recordings)
+    except BaseException:
+        for folder in work.glob("recordings/*/"):
+            if segment_paths(folder):
+                _keep(folder, recordings)
+        raise
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+    if missing := [name for name in RESULT_FILES if not (recording / name).is_file()]:
+        raise DaemonError(f"The daemon left no {', '.join(missing)} in {recording}. See {out / 'daemon.log'}.")
+    known = truth(day)
+    write_truth(out, known)
+    for name in RESULT_FILES:
+        shutil.copyfile(recording / name, out / name)
+    return Outcome(json.loads((out / "result.json").read_bytes()), known, recording)
+
+
+def _keep(folder: Path, recordings: Path) -> Path:
+    names = (folder.name + (f"-{number}" if number > 1 else "") for number in count(1))
+    return folder.rename(next(recordings / name for name in names if not (recordings / name).exists()))
+
+
+def _daemon_settings(day: Day, broker_port: int, tablet_port: int, clock_port: int | None) -> Json:
+    values = logger_settings(day)
+    values["broker"] = {"port": broker_port}
+    values["tablet"]["listen"] = f"{LOOPBACK}:{tablet_port}"
+    if clock_port:
+        values["clock"] = {"stepped": f"{LOOPBACK}:{clock_port}"}
+    return values
+
+
+def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> Path:
+    """Returns the closed recording."""
+    setup, daemon = load_setup(path), Daemon(path, log)
+    settings = setup.settings
+    operator = Operator(settings.tablet.listen, settings.tablet.token or "")
+    devices = {ANALYSER: EmulatedDevice(Analyser(day), day.schedule.analyser_dropout)}
+    answers: list[Json] = []
+    with ExitStack() as stack:
+        stack.callback(daemon.stop)
+        try:
+            player = stack.enter_context(
+                connect(
+                    setup,
+                    list(SOURCES),
+                    devices,
+                    lambda detail: answers.append(operator.act(detail)),
+                    speed,
+                    start=daemon.start,
+                    watch=daemon.watch,
+                )
+            )
+            running = Running(
+                tablet=f"http://{settings.tablet.listen}/",
+                broker=f"{LOOPBACK}:{settings.broker.port}",
+                topics=f"pemsd/{settings.logger.name}/#",
+                length_s=day.schedule.length_s,
+                now_s=lambda: player.now_ns / SECOND_NS,
+                status=operator.status,
+            )
+            with onlooker(running):
+                for batch in day_batches(day):
+                    player.play(batch)
+        except DaemonError as error:
+            raise DaemonError(f"{error}\n{log} ends:\n{daemon.last_words()}") from None
+    return setup.folder / settings.logger.data_dir / Path(answers[-1]["recording"]).name

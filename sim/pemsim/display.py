@@ -1,0 +1,119 @@
+"""What the commands show: progress while they run, and a summary."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from pemsd.columns import Json
+from pemsd.recording.records import Progress
+from pemsim.demo import Outcome, Running
+
+console = Console(markup=False, highlight=False, emoji=False)
+
+_REFRESH_S = 0.5
+_LOGGED_STEPS = 10  # lines of progress where the output is no terminal
+_TOTALS = {
+    "work_kwh": "Work, kWh",
+    "co2_kg": "CO2, kg",
+    "nox_g": "NOx, g",
+    "co_g": "CO, g",
+    "thc_g": "THC, g",
+}
+_COLOURS = {"pass": "green", "fail": "red"}
+
+
+def say(text: str | Text) -> None:
+    """Never wraps, so that a path stays whole."""
+    console.print(text, soft_wrap=True)
+
+
+def _bars() -> bars.Progress:
+    return bars.Progress(
+        bars.BarColumn(16),
+        bars.TaskProgressColumn(),
+        bars.TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True)),
+        console=console,
+        transient=True,
+        refresh_per_second=1 / _REFRESH_S,
+        disable=not console.is_terminal,
+    )
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Progress]:
+    with _bars() as shown:
+        task = shown.add_task(title, total=1)
+        yield lambda share: shown.update(task, completed=share)
+
+
+def _status_line(now_s: float, status: Json) -> str:
+    sample, work = status.get("sample") or {}, (status.get("windows") or {}).get("work") or {}
+    parts = [str(timedelta(seconds=round(now_s))), status.get("phase", "")]
+    for form, value in (
+        ("{:2.0f} km/h", sample.get("vehicle_speed_kmh")),
+        ("{} windows", work.get("count") or None),
+        ("NOx CF {:.2f}", (work.get("cf") or {}).get("nox")),
+    ):
+        if value is not None:
+            parts.append(form.format(value))
+    return "  ".join(parts)
+
+
+@contextmanager
+def follow(running: Running) -> Iterator[None]:
+    """Shows the daemon's own status, from a thread, so that asking never delays a device."""
+    say(f"Tablet page  {running.tablet}")
+    say(f"MQTT broker  {running.broker}, topics {running.topics}")
+    done = threading.Event()
+
+    def refresh(shown: bars.Progress) -> None:
+        task, logged = shown.add_task("", total=running.length_s), 0
+        while not done.wait(_REFRESH_S):
+            now_s = running.now_s()
+            share = min(max(now_s / running.length_s, 0), 1)
+            line = _status_line(max(now_s, 0), running.status() or {}) if share < 1 else "writing the result"
+            shown.update(task, completed=now_s, description=line)
+            if not console.is_terminal and int(share * _LOGGED_STEPS) > logged:
+                logged = int(share * _LOGGED_STEPS)
+                say(f"{share:4.0%}  {line}")
+
+    with _bars() as shown:
+        thread = threading.Thread(target=refresh, args=(shown,), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+
+def summarise(outcome: Outcome, out: Path) -> None:
+    result = outcome.result
+    table = Table("Whole test", box=box.SIMPLE_HEAD)
+    for title in ("Measured", "True", "Difference"):
+        table.add_column(title, justify="right")
+    for key, title in _TOTALS.items():
+        measured, true = (result.get("test_totals") or {}).get(key), outcome.truth["test_totals"][key]
+        if measured is None:
+            table.add_row(title, "none", f"{true:.3f}", "")
+        else:
+            table.add_row(title, f"{measured:.3f}", f"{true:.3f}", f"{100 * (measured / true - 1):+.2f} %")
+    console.print(table)
+    say(Text.assemble("Verdict: ", (result["verdict"], f"bold {_COLOURS.get(result['verdict'], 'yellow')}")))
+    factors = result["windows"]["work"]["cf"]
+    if known := [f"{gas} {factor:.2f}" for gas, factor in factors.items() if factor is not None]:
+        say(f"Conformity factors: {', '.join(known)}")
+    for name, check in result["checks"].items():
+        if check["status"] in ("warn", "fail"):
+            say(f"{check['status']}: {name}. {check.get('sentence', '')}")
+    say(f"Report     {out / 'report.html'}")
+    say(f"Result     {out / 'result.json'}, with samples.csv, windows.csv and truth.json")
+    say(f"Recording  {out / 'recordings' / outcome.recording.name}")

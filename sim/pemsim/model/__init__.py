@@ -1,0 +1,1 @@
+"""The physics: a route, a truck on it, its exhaust, and what instruments make of that."""

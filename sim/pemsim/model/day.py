@@ -1,0 +1,51 @@
+"""A whole simulated day, as it truly was."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, time
+
+import numpy as np
+
+from pemsd.columns import Bools, Floats
+from pemsim.model.drive import Drive, drive
+from pemsim.model.engine import Engine, run_engine
+from pemsim.model.exhaust import Exhaust, burn
+from pemsim.model.grid import STEPS_PER_S, times
+from pemsim.model.route import Road, aimed_speed_ms, lay_road
+from pemsim.model.schedule import Schedule, plan_day
+from pemsim.model.weather import Weather, weather
+from pemsim.scenario import Scenario
+
+_TUNNELS = ((0.3, 700.0), (0.7, 1100.0))  # place as a share of the motorway's time, length in metres
+
+
+@dataclass(frozen=True)
+class Day:
+    scenario: Scenario
+    schedule: Schedule
+    time_s: Floats
+    road: Road
+    drive: Drive
+    weather: Weather
+    engine: Engine
+    exhaust: Exhaust
+    in_tunnel: Bools
+
+    @property
+    def start_utc(self) -> datetime:
+        return datetime.combine(self.scenario.day, time(7, 30), UTC)
+
+
+def simulate(scenario: Scenario) -> Day:
+    schedule, road = plan_day(scenario), lay_road(scenario)
+    time_s = times(schedule.length_s)
+    running = schedule.engine.holds(time_s) & ~schedule.key_off.holds(time_s)
+    driven = drive(aimed_speed_ms(scenario, schedule), running, road)
+    air = weather(time_s, road.along(road.altitude_m, driven.distance_m))
+    engine = run_engine(scenario, driven, air, schedule.regeneration.holds(time_s))
+
+    in_tunnel = np.zeros(len(time_s), np.bool_)
+    for share, length_m in _TUNNELS:
+        entered_s = schedule.motorway_s + share * (schedule.engine.end_s - schedule.motorway_s)
+        inside_m = driven.distance_m - driven.distance_m[int(entered_s * STEPS_PER_S)]
+        in_tunnel |= (inside_m > 0) & (inside_m < length_m * scenario.scale)
+    return Day(scenario, schedule, time_s, road, driven, air, engine, burn(scenario, driven, engine, air), in_tunnel)

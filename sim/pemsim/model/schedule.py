@@ -1,0 +1,86 @@
+"""When things happen: the operator's actions, the parts of the trip, and the faults."""
+
+from dataclasses import dataclass
+
+from pemsim.model.grid import NEVER, Span
+from pemsim.scenario import EVENTFUL_FROM_MIN, Fault, Scenario
+
+GAS_CHECK_S = 55
+FLUSH_S = 15
+_WARM_UP_S = 600  # about what the coolant needs; shares count from then
+_URBAN_SHARE, _RURAL_SHARE = 0.31, 0.25
+_DROPOUT_S = 45
+_KEY_OFF_S = 40
+
+
+@dataclass(frozen=True)
+class Schedule:
+    actions: list[tuple[int, str]]  # in seconds of the day; the last one is close
+    engine: Span
+    rural_s: float
+    motorway_s: float
+    key_off: Span
+    can_dropout: Span
+    analyser_dropout: Span
+    gps_outage: Span
+    regeneration: Span
+    malfunction: Span
+    first_ec1_s: float
+
+    @property
+    def length_s(self) -> int:
+        return self.actions[-1][0]
+
+    @property
+    def gas_checks(self) -> list[Span]:
+        """From each switch away from sample gas to the switch back."""
+        spans, left_s = [], None
+        for time_s, action in self.actions:
+            if action in ("zero", "span") and left_s is None:
+                left_s = time_s
+            elif action == "sample" and left_s is not None:
+                spans.append(Span(left_s, time_s))
+                left_s = None
+        return spans
+
+
+def _zero_and_span(from_s: int) -> list[tuple[int, str]]:
+    return [(from_s + index * GAS_CHECK_S, name) for index, name in enumerate(("zero", "span", "sample"))]
+
+
+def plan_day(scenario: Scenario) -> Schedule:
+    drive_s = round(scenario.minutes * 60)
+    actions = _zero_and_span(10) if scenario.gas_checks else []
+    start_s = actions[-1][0] + FLUSH_S + 10 if actions else 2
+    engine = Span(start_s + 3, start_s + 3 + drive_s)
+    actions.append((start_s, "start"))
+
+    def after(share: float) -> int:
+        return round(engine.start_s + share * drive_s)
+
+    def span(fault: Fault, share: float, length_s: float) -> Span:
+        return Span(after(share), after(share) + length_s) if fault in scenario.faults else NEVER
+
+    if scenario.gas_checks and scenario.minutes >= EVENTFUL_FROM_MIN:
+        actions += [(after(0.47), "zero"), (after(0.47) + GAS_CHECK_S, "sample")]
+    # The last exhaust must reach the instruments before the operator touches them.
+    finish_s = after(1) + round(max(scenario.analyser_delay_s, scenario.efm_delay_s)) + 3
+    actions.append((finish_s, "finish"))
+    if scenario.gas_checks:
+        actions += _zero_and_span(finish_s + 5)
+    actions.append((actions[-1][0] + (FLUSH_S if scenario.gas_checks else 1), "close"))
+
+    warm = _WARM_UP_S * scenario.scale / drive_s
+    return Schedule(
+        actions,
+        engine,
+        rural_s=after(warm + (1 - warm) * _URBAN_SHARE),
+        motorway_s=after(warm + (1 - warm) * (_URBAN_SHARE + _RURAL_SHARE)),
+        key_off=span(Fault.KEY_OFF, 0.2, _KEY_OFF_S),
+        can_dropout=span(Fault.CAN_DROPOUT, 0.66, _DROPOUT_S),
+        analyser_dropout=span(Fault.ANALYSER_DROPOUT, 0.76, _DROPOUT_S),
+        gps_outage=span(Fault.GPS_OUTAGE, 0.38, 0.06 * drive_s),
+        regeneration=span(Fault.REGENERATION, 0.85, 0.08 * drive_s),
+        malfunction=span(Fault.MIL, 0.6, drive_s),
+        first_ec1_s=after(0.4) if Fault.LATE_EC1 in scenario.faults else 0,
+    )

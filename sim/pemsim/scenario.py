@@ -1,0 +1,76 @@
+"""What a user may choose about a simulated day."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from enum import StrEnum
+
+import numpy as np
+
+from pemsd.errors import did_you_mean
+from pemsim.errors import SimError
+
+FULL_TRIP_MIN = 165.0
+EVENTFUL_FROM_MIN = 10.0  # a shorter trip has no room for a fault or a zero check
+
+
+class Fault(StrEnum):
+    GPS_OUTAGE = "gps-outage"
+    ANALYSER_DROPOUT = "analyser-dropout"
+    CAN_DROPOUT = "can-dropout"
+    KEY_OFF = "key-off"
+    REGENERATION = "regeneration"
+    MIL = "mil"
+    SCR_FAILURE = "scr-failure"
+    WARM_START = "warm-start"
+    EXHAUST_LEAK = "exhaust-leak"
+    LATE_EC1 = "late-ec1"
+
+
+def parse_faults(names: Iterable[str]) -> frozenset[Fault]:
+    known = [fault.value for fault in Fault]
+    faults = set()
+    for name in names:
+        spelled = name.strip().lower().replace("_", "-")
+        if spelled not in known:
+            raise SimError(f'--fault: "{name}" is no fault.{did_you_mean(name, known)} Allowed: {", ".join(known)}.')
+        faults.add(Fault(spelled))
+    return frozenset(faults)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int = 1
+    minutes: float = FULL_TRIP_MIN  # from the engine's start to its stop
+    analyser_delay_s: float = 4.0  # transport and response together
+    efm_delay_s: float = 0.6
+    state_delays: bool = True  # otherwise the settings say zero
+    drift_pct: float = 0.5  # of the reading, from the first gas check to the last
+    dry: bool = False
+    gas_checks: bool = True
+    poll_hz: int = 2  # each poll costs two steps of the daemon's clock
+    faults: frozenset[Fault] = frozenset()
+    day: date = field(default_factory=lambda: datetime.now(UTC).date())
+
+    def __post_init__(self) -> None:
+        for option, value, low, high in (
+            ("--seed", self.seed, 0, 2**32 - 1),
+            ("--minutes", self.minutes, 1, 240),
+            ("--analyser-delay", self.analyser_delay_s, 0, 20),
+            ("--efm-delay", self.efm_delay_s, 0, 20),
+            ("--drift", self.drift_pct, -30, 30),
+            ("--poll-hz", self.poll_hz, 1, 10),
+        ):
+            if not low <= value <= high:
+                raise SimError(f"{option}: {value} is not between {low} and {high}.")
+        if self.faults and self.minutes < EVENTFUL_FROM_MIN:
+            raise SimError(f"--fault needs a trip of at least {EVENTFUL_FROM_MIN:g} minutes.")
+
+    @property
+    def scale(self) -> float:
+        """How much a short trip shrinks the warm-up and the tunnels."""
+        return min(1.0, self.minutes / FULL_TRIP_MIN)
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream for each purpose, so that one option does not change the others' numbers."""
+        return np.random.default_rng([self.seed, *purpose.encode()])

@@ -1,0 +1,1 @@
+"""The bytes that each device puts on its wire."""

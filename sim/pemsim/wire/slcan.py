@@ -1,0 +1,40 @@
+"""Frames as the text lines of a serial CAN adapter, with its millisecond time stamps."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pemsd.columns import Bools, Ints
+from pemsd.recording.records import FrameFlag, Frames
+
+_HEX = np.frombuffer(b"0123456789ABCDEF", np.uint8)
+_KINDS = np.frombuffer(b"tTrR", np.uint8)
+_STAMP_WRAP_MS = 60_000
+# The columns of the longest line.
+_ID, _SIZE, _DATA, _STAMP, _END = 1, 9, 10, 26, 30
+
+
+def carries(frames: Frames) -> Bools:
+    """The protocol has no line for an error frame or for CAN FD."""
+    return np.asarray((frames["flags"] & (FrameFlag.ERROR | FrameFlag.FD) == 0) & (frames["size"] <= 8))
+
+
+def _digits(values: Ints, count: int) -> NDArray[np.uint8]:
+    return _HEX.take(values[:, None] >> np.arange(4 * count - 4, -1, -4) & 15)
+
+
+def encode(frames: Frames, clock_ms: Ints) -> tuple[bytes, Ints]:
+    """All the lines, and the offset at which each begins, with the total last."""
+    extended, remote = (frames["flags"] & flag != 0 for flag in (FrameFlag.EXTENDED, FrameFlag.REMOTE))
+    data = frames["data"][:, :8]
+    text = np.empty((len(frames), _END + 1), np.uint8)
+    text[:, 0] = _KINDS[extended + 2 * remote]
+    text[:, _ID:_SIZE] = _digits(frames["id"].astype(np.int64), 8)
+    text[:, _SIZE] = _HEX[frames["size"]]
+    text[:, _DATA:_STAMP:2], text[:, _DATA + 1 : _STAMP : 2] = _HEX[data >> 4], _HEX[data & 15]
+    text[:, _STAMP:_END] = _digits(clock_ms % _STAMP_WRAP_MS, 4)
+    text[:, _END] = ord("\r")
+
+    used = np.ones(text.shape, np.bool_)
+    used[:, _ID : _SIZE - 3] = extended[:, None]
+    used[:, _DATA:_STAMP] = np.arange(16) < (2 * frames["size"] * ~remote)[:, None]
+    return text[used].tobytes(), np.concatenate(([0], np.cumsum(used.sum(axis=1))))

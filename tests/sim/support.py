@@ -1,0 +1,53 @@
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+
+TOTALS = ("work_kwh", "co2_kg", "nox_g", "co_g", "thc_g")
+ANY_PORTS = ("--broker-port", "0", "--tablet-port", "0")
+TIMEOUT_S = 1500
+
+
+def command(package, *arguments):
+    return [sys.executable, "-m", package, *map(str, arguments)]
+
+
+def run(package, *arguments, code=0, cwd=None):
+    done = subprocess.run(command(package, *arguments), capture_output=True, text=True, timeout=TIMEOUT_S, cwd=cwd)
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def read_json(path):
+    return json.loads(path.read_text("utf-8"))
+
+
+def read_numbers(path):
+    """The numeric columns of a CSV file, with NaN for an empty cell."""
+    header, *rows = csv.reader(path.read_text("utf-8").splitlines())
+    return {
+        name: np.array([float(cell or "nan") for cell in cells])
+        for name, cells in zip(header, zip(*rows, strict=True), strict=True)
+        if name not in ("utc", "part", "left_out")
+    }
+
+
+def replay(recording, out, *options):
+    run("pemsd", "replay", recording, "--out", out, "--no-report", *options)
+    return read_json(out / "result.json")
+
+
+def errors_pct(measured, true):
+    return {key: 100 * (measured[key] / true[key] - 1) for key in TOTALS}
+
+
+def assert_totals(measured, true, tolerance_pct):
+    errors = errors_pct(measured, true)
+    assert all(abs(error) <= tolerance_pct for error in errors.values()), errors
+
+
+def complaints(result):
+    return {name: check["status"] for name, check in result["checks"].items() if check["status"] in ("warn", "fail")}
