@@ -1,0 +1,141 @@
+"""Figures and keys of a result, as the report prints them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from pemsd.columns import Json
+from pemsd.conformity.limits import LABELS
+
+NO_VALUE = "–"
+METHOD_TITLES = {"work": "Work method", "co2": "CO2 method"}
+CHECK_TITLES = {
+    "recording_before_start": "Recording before start",
+    "urban_start": "Urban warm-up",
+    "part_overspeed": "Overspeed in a part",
+    "cold_warm_windows": "Cold and warm windows",
+    "gps_loss": "GPS loss",
+    "ambient": "Ambient conditions",
+    "drift": "Analyser drift",
+    "obd_faults": "OBD faults",
+    "pressure_altitude": "Pressure and altitude",
+    "bsfc": "Fuel per kWh",
+}
+# A sign beside each word, so that a black-and-white print loses nothing.
+STATUSES = {
+    "pass": ("✓", "Pass"),
+    "warn": ("!", "Warning"),
+    "fail": ("✗", "Fail"),
+    "void": ("∅", "Void"),
+    "incomplete": ("…", "Incomplete"),
+    "not_assessed": ("?", "Not assessed"),
+    "exempt": ("–", "Does not apply"),
+}
+_PART_NAMES = LABELS | {"r2": "r²", "missing_pct": "missing", "longest_s": "longest"}
+_PART_UNITS = {"missing_pct": "%", "longest_s": "s"}
+_AT_LEAST = {"recording_before_start", "urban_start", "valid_windows", "cold_warm_windows", "r2"}
+_EITHER_WAY = {"torque", "odometer", "pressure_altitude"}
+
+
+def label(key: str) -> str:
+    """The name of a pollutant, a gas channel or a check."""
+    gas = key.removesuffix("_ppm")
+    if gas in LABELS or gas != key:
+        return LABELS.get(gas, gas.upper().replace("_CUTTER", " after cutter"))
+    return CHECK_TITLES.get(key) or sentence_case(key)
+
+
+def sentence_case(key: str) -> str:
+    return key[:1].upper() + key[1:].replace("_", " ")
+
+
+def fixed(value: float | None, decimals: int = 1, unit: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return NO_VALUE
+    text = f"{round(value, decimals) + 0.0:.{decimals}f}" if abs(value) < 1e7 else f"{value:.3e}".replace("e+", "e")
+    return _with_unit(text.replace("-", "−"), unit)
+
+
+def short(value: float | None, unit: str = "", digits: int = 4) -> str:
+    """Rounded to significant digits, but never before the decimal point, and without trailing zeros."""
+    if value is None or not math.isfinite(value):
+        return NO_VALUE
+    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0), 6)
+    number, mark, exponent = fixed(value, decimals).partition("e")
+    return _with_unit((number.rstrip("0").rstrip(".") if "." in number else number) + mark + exponent, unit)
+
+
+def given(value: float | None, unit: str = "") -> str:
+    """A setting or a moment, with all the digits that it is likely to have."""
+    return short(value, unit, 7)
+
+
+def _with_unit(text: str, unit: str) -> str:
+    return f"{text}\u00a0{unit}" if unit else text
+
+
+def span(ends: Sequence[float] | None, decimals: int = 1, unit: str = "") -> str:
+    if not ends:
+        return NO_VALUE
+    low, high = (fixed(end, decimals) for end in ends)
+    return _with_unit(low if low == high else f"{low} to {high}", unit)
+
+
+def duration(time_s: float | None) -> str:
+    if time_s is None:
+        return NO_VALUE
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def factor(cf: float | None, max_cf: float | None = None) -> str:
+    """Three decimals, or as many as it takes to tell a CF from its limit."""
+    if cf is None or max_cf is None or abs(cf - max_cf) < 1e-8:
+        return fixed(cf, 3)
+    return fixed(cf, next((decimals for decimals in range(3, 8) if round(cf, decimals) != max_cf), 8))
+
+
+def check_values(check: Json) -> list[str]:
+    value, limit, unit = check["value"], check["limit"], check["unit"]
+    if not isinstance(value, dict):
+        return [_apart(value, limit, unit)]
+    return [
+        f"{_PART_NAMES.get(name, name)} "
+        + _apart(item, limit.get(name) if isinstance(limit, dict) else limit, _part_unit(name, unit))
+        for name, item in value.items()
+    ]
+
+
+def check_limits(key: str, check: Json) -> list[str]:
+    limit, unit = check["limit"], check["unit"]
+    if not isinstance(limit, dict):
+        return [_bound(key, limit, unit)]
+    named = not isinstance(check["value"], dict) or list(check["value"]) != list(limit)
+    return [
+        (f"{_PART_NAMES.get(name, name)} " if named else "") + _bound(name, item, _part_unit(name, unit))
+        for name, item in limit.items()
+    ]
+
+
+def _part_unit(name: str, unit: str) -> str:
+    return _PART_UNITS.get(name, "" if unit in ("CF", "windows") else unit)
+
+
+def _apart(value: Any, limit: Any, unit: str) -> str:
+    """Rounding must not put a value on its limit."""
+    if not isinstance(value, int | float):
+        return NO_VALUE if value is None else str(value)
+    ends = [end for end in (limit if isinstance(limit, list | tuple) else [limit]) if isinstance(end, int | float)]
+    others = [end for end in ends if abs(abs(value) - end) > 1e-8]
+    clear = (n for n in range(3, 9) if all(short(abs(value), "", n) != short(end, "", n) for end in others))
+    return short(value, unit, next(clear, 9))
+
+
+def _bound(key: str, limit: Any, unit: str) -> str:
+    if limit is None:
+        return NO_VALUE
+    if isinstance(limit, list | tuple):
+        low, high = limit
+        return f">\u00a0{short(low, unit)}" if high is None else f"{short(low)} to {short(high, unit)}"
+    sign = "≥" if key in _AT_LEAST else "±" if key in _EITHER_WAY else "≤"
+    return f"{sign}\u00a0{short(limit, unit.removesuffix('s') if limit == 1 and len(unit) > 1 else unit)}"
