@@ -79,16 +79,21 @@ def wide_encoding(head: bytes) -> str | None:
     return None
 
 
+def _as_windows_1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode("utf-8", "surrogateescape").decode("cp1252", errors="replace")
+
+
 def decode(data: bytes, encoding: str | None = None) -> str:
     """Text with \\n line ends. What is neither marked nor UTF-8 is taken as Windows-1252."""
-    encoding = wide_encoding(data) or encoding
+    encoding = wide_encoding(data) or (None if data.startswith(codecs.BOM_UTF8) else encoding)
     if encoding:
         text = data.decode(encoding, errors="replace")
     else:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            # Byte by byte, for a file that was edited on two systems holds both.
+            text = re.sub("[\udc80-\udcff]+", _as_windows_1252, data.decode("utf-8", "surrogateescape"))
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

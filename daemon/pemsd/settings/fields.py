@@ -1,8 +1,9 @@
 """Building blocks of the settings and rule models, and their error messages."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic import model_validator as validator
@@ -10,9 +11,12 @@ from pydantic import model_validator as validator
 from pemsd import channels
 from pemsd.errors import SettingsError, did_you_mean
 
+_MOST_FAULTS = 10
+SECRET_KEY = re.compile("pas+w|token|secret", re.I)
+
 
 def _fold(word: str) -> str:
-    return re.sub(r"[\s_-]+", "_", word.strip().lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", word).strip().lower())
 
 
 def fold_keys(values: Any) -> Any:
@@ -41,10 +45,19 @@ class Section(BaseModel):
                     f"Allowed keys: {', '.join(cls.model_fields)}."
                 )
         for key, value in values.items() if isinstance(values, dict) else ():
-            kinds = (cls.model_fields[key].annotation, *get_args(cls.model_fields[key].annotation))
-            if isinstance(value, bool) and bool not in kinds:
-                raise ValueError(f"{key} cannot be {str(value).lower()}.")
+            _refuse_truth_values(key, value, cls.model_fields[key].annotation)
         return values
+
+
+def _refuse_truth_values(key: str, value: Any, kind: Any) -> None:
+    """pydantic would take true for the number 1."""
+    kinds = (kind, *get_args(kind))
+    if isinstance(value, bool) and bool not in kinds:
+        raise ValueError(f"{key} cannot be {str(value).lower()}.")
+    if get_origin(kind) in (dict, list, tuple) and kinds[-1] not in (Any, str):
+        items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+        if any(isinstance(item, bool) for item in items):
+            raise ValueError(f"{key} cannot hold true or false.")
 
 
 def _other_home(section: type[Section], key: str) -> str:
@@ -87,6 +100,7 @@ def split_address(address: str) -> tuple[str, int]:
 
 
 def _name(text: str) -> str:
+    text = unicodedata.normalize("NFC", text)
     if not re.fullmatch(r"\w[\w .-]{0,62}", text.strip()):
         raise ValueError(f'"{text}" names a topic: use up to 63 letters, digits, spaces, ".", "_" or "-".')
     return text.strip()
@@ -105,22 +119,28 @@ def validate(model: type[Model], values: Any, origin: str) -> Model:
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        raise SettingsError("\n".join(f"{origin}: {_explain(item)}" for item in error.errors())) from None
+        faults = [f"{origin}: {_explain(item)}" for item in error.errors()]
+        if len(faults) > _MOST_FAULTS:
+            faults[_MOST_FAULTS:] = [f"{origin}: and {len(faults) - _MOST_FAULTS} more."]
+        raise SettingsError("\n".join(faults)) from None
 
 
 def _explain(error: Any) -> str:
-    parts = (
-        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if part != "[key]"
-    )
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if part != "[key]")
     key = "".join(parts).lstrip(".")
     if error["type"] == "value_error":
         cause = str(error["ctx"]["error"])
     elif error["type"] == "missing":
         cause = "this key is required."
-    elif error["type"] == "model_type":
+    elif error["type"] in ("model_type", "dict_type"):
         cause = f"should be a section, written [{key}]."
     elif error["type"] == "list_type" and isinstance(error["input"], dict):
         cause = f"should be written [[{key}]], with two brackets."
+    elif error["type"] == "string_pattern_mismatch" and key.endswith("token"):
+        cause = "should be 8 to 200 ASCII characters without spaces."
     else:
-        cause = f"{error['msg'].removeprefix('Input ')}, not {error['input']!r}."
+        # Messages end up in the system's log.
+        shown = repr(error["input"])
+        hidden = SECRET_KEY.search(key) or SECRET_KEY.search(shown)
+        cause = error["msg"].removeprefix("Input ") + ("." if hidden else f", not {shown[:80]}.")
     return f"{key}: {cause}" if key else cause

@@ -6,10 +6,16 @@ from pathlib import Path
 
 from pemsd.columns import Json
 from pemsd.errors import SettingsError
-from pemsd.text import read_text
+from pemsd.settings.fields import SECRET_KEY
+from pemsd.text import binary_kind, decode, read_bytes, wide_encoding
 
 LIMIT_MIB = 1
-_TYPOGRAPHIC = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-"})
+_MOST_MENDED_LINES = 1000  # each costs another parse
+_TYPOGRAPHIC = str.maketrans("“”„‘’−–\u00a0\u202f\u3000", '"""\'\'--   ', "\u200b\ufeff")
+_BEFORE_COMMENT = re.compile(rb"""(?:[^#"']|"[^"]*"|'[^']*')*+(?=#)""")
+_LATIN_UTF8 = re.compile(rb"\xc3[\x80-\xbf]")
+# Western words have no three such letters in a row; the single bytes lead Japanese characters.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\x81-\x83\x8d\x8f\x90]")
 _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no thousands separator."),
     (r"=\s*-?[\d.]+[ ']\d", "Write numbers with no thousands separator."),
@@ -23,20 +29,38 @@ _HINTS = (
 
 
 def read_toml(path: Path) -> Json:
-    lines = read_text(path, LIMIT_MIB).split("\n")
-    while True:
+    data = read_bytes(path, LIMIT_MIB)
+    if kind := binary_kind(data):
+        raise SettingsError(f"{path}: this is {kind}. Save the settings as plain text.")
+    _refuse_other_code_pages(path, data)
+    lines = decode(data).split("\n")
+    for _ in range(_MOST_MENDED_LINES):
         try:
             return tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             place = re.search(r"\(at line (\d+)", str(error))
             index = int(place[1]) - 1 if place else len(lines) - 1
             # Only a line that does not parse is straightened, so quoted text keeps its marks.
-            plain = lines[index].translate(_TYPOGRAPHIC)
+            plain = "" if lines[index].startswith("```") else lines[index].translate(_TYPOGRAPHIC)
             if plain == lines[index]:
                 raise SettingsError(_explain(path, index, plain, error)) from None
             lines[index] = plain
         except RecursionError:
             raise SettingsError(f"{path}: brackets are nested too deeply.") from None
+        except ValueError:
+            raise SettingsError(f"{path}: a number has too many digits.") from None
+    raise SettingsError(f"{path}: too many typographic quotes and spaces. Replace them with plain ones.")
+
+
+def _refuse_other_code_pages(path: Path, data: bytes) -> None:
+    """Names in another script, read as Windows-1252, would reach the report as nonsense."""
+    if wide_encoding(data):
+        return
+    for number, line in enumerate(data.splitlines(), 1):
+        comment = _BEFORE_COMMENT.match(line)
+        line = comment[0] if comment else line
+        if _NOT_WESTERN.search(_LATIN_UTF8.sub(b"", line)) and "\ufffd" in line.decode("utf-8", "replace"):
+            raise SettingsError(f"{path}, line {number}: the text is in an unknown code page. Save the file as UTF-8.")
 
 
 def _explain(path: Path, index: int, line: str, error: Exception) -> str:
@@ -45,5 +69,5 @@ def _explain(path: Path, index: int, line: str, error: Exception) -> str:
         hint = "A key or section is given twice."
     else:
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
-    shown = "" if re.search("password|token", line, re.I) else f"\n    {line.strip()[:120]!r}"
+    shown = "" if SECRET_KEY.search(line) else f"\n    {line.strip()[:120]!r}"
     return f"{path}, line {index + 1}: {cause}. {hint}".rstrip() + shown

@@ -70,13 +70,11 @@ def _find(sheet: Sheet, key: str, entry: TableColumn) -> list[Heading]:
     found = _named(sheet.headings, name)
     if not found:
         titles = [heading.name for heading in sheet.headings if heading.name]
+        advice = f"The columns are {listing(list(map(quote, titles)), 80)}." if titles else "Give its number."
+        if not name.isascii():
+            advice += ' If their letters look wrong, set table.encoding, such as "cp1250".'
         raise TableError(
-            f"table.columns.{key}: there is no column {quote(name)}.{did_you_mean(name, titles)} "
-            + (
-                f"The columns are {listing([quote(t) for t in titles], 80)}."
-                if titles
-                else "Give its number."
-            ),
+            f"table.columns.{key}: there is no column {quote(name)}.{did_you_mean(name, titles)} {advice}",
             sheet.header_line,
         )
     if entry.source is None:

@@ -11,6 +11,7 @@ from pemsd.tables import limits
 from pemsd.tables.sheet import Heading, Sheet, TableError, quote
 
 _DAY_S = 86400
+_SPREADSHEET_1970 = 25569  # the number that a spreadsheet gives that year's first day
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(
     r"(?:(.*?\d)(?:[T_]|,? +))??(\d{1,3}):(\d\d?)(?::(\d\d?))?(?:[.,](\d+)|:(\d{3}))?"
@@ -110,12 +111,12 @@ def _with_dates(
 
 def _day_number(text: str, order: str, order_given: bool) -> float:
     """Days since 1970, or NaN."""
+    if re.fullmatch(r"[3-7]\d{4}", text):
+        return int(text) - _SPREADSHEET_1970
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     figures = re.findall(r"\d+", text[:80])
-    named = [
-        _MONTHS.index(word[:3]) + 1 for word in re.findall("[a-z]+", text.lower()) if word[:3] in _MONTHS
-    ]
+    named = [_MONTHS.index(word[:3]) + 1 for word in re.findall("[a-z]+", text.lower()) if word[:3] in _MONTHS]
     if len(figures) + len(named) != 3 or len(named) > 1:
         return np.nan
     if named:

@@ -62,7 +62,9 @@ def fit_grid(time_s: Floats, lines: Ints, width: int, notes: list[str]) -> Grid:
     origin_s = float(time_s[0])
     position = (time_s - origin_s) / step_s
     slots = np.rint(position).astype(np.int64)
-    on_grid = np.abs(position - slots).max() * step_s <= min(2 * _ROUNDING_S, step_s / 100)
+    # A third of a second cannot be written exactly, and such a table is clean all the same.
+    slack_s = 1e-6 if round(step_s, 3) == step_s else min(2 * _ROUNDING_S, step_s / 100)
+    on_grid = np.abs(position - slots).max() * step_s <= slack_s
     if not on_grid:
         origin_s = _origin_s(time_s, step_s)
         slots = _slots((time_s - origin_s) / step_s)

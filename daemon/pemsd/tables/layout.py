@@ -23,6 +23,7 @@ class Layout:
     headings: list[Heading]
     header_line: int
     start: int  # index of the first line of data
+    room: int  # the header's cells, with the empty ones at its end
 
     @property
     def own(self) -> bool:
@@ -35,6 +36,8 @@ def find_layout(lines: list[str], table: Table) -> Layout:
     if declared:
         head[0] = ""
     given = table.separator or (declared[1] if declared else None)
+    if given and (given.isalnum() or given in '"\r\n.'):
+        raise TableError(f"table.separator cannot be {given!r}.")
     tries = {mark: list(split_rows(head, 0, mark, lenient=True)) for mark in given or _SEPARATORS}
     mapped = {squash(column.name) for column in table.columns.values() if column.name}
     best, found = 1, None
@@ -101,7 +104,7 @@ def _below(separator: str, rows: list[Row], header: int) -> Layout:
         Heading(index + 1, " ".join(title.split()), _cell(sources, index), _cell(units, index))
         for index, title in enumerate(titles)
     ]
-    return Layout(separator, headings, line, data[0][0] - 1)
+    return Layout(separator, headings, line, data[0][0] - 1, len(rows[header][1]))
 
 
 def _cell(cells: list[str], index: int) -> str:
@@ -130,7 +133,7 @@ def _by_shape(tries: dict[str, list[Row]]) -> Layout:
             return _below(separator, rows, header)
         line = rows[first][0]
         _check_width(width, line)
-        return Layout(separator, [Heading(index + 1) for index in range(width)], line, line - 1)
+        return Layout(separator, [Heading(index + 1) for index in range(width)], line, line - 1, width)
     raise TableError(
         f"found no header with rows of numbers below it in the first {limits.LINES_ABOVE_HEADER} lines. "
         "A table needs a time column and a channel, such as time_s,nox_ppm. "

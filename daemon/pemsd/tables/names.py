@@ -35,8 +35,7 @@ _OTHER_NAMES = {
     "exhaust_temp_k": "exhaust temperature in the efm, exhaust temperature, exhaust gas temperature",
     "ambient_k": "ambient temperature, ambient temp",
     "ambient_kpa": "ambient pressure, barometric pressure",
-    "humidity_pct": "relative ambient humidity, ambient relative humidity, relative humidity, "
-    "ambient humidity",
+    "humidity_pct": "relative ambient humidity, ambient relative humidity, relative humidity, ambient humidity",
     "humidity_gkg": "ambient humidity, absolute humidity",
     "intake_air_kgh": "engine intake air flow, intake air flow",
     "actual_torque_pct": "percent torque, per cent torque, actual engine percent torque",

@@ -12,9 +12,7 @@ from pemsd.tables.sheet import Heading, Sheet, TableError, quote
 from pemsd.tables.unit_text import agree, suffix_of
 
 UNREADABLE = "?"
-_BLANK = re.compile(
-    r"|[-–—.?*]+|-?nan|#?n[./]?[avd]\.?|<na>|null|none|nil|nat|missing|no data|not available", re.I
-)
+_BLANK = re.compile(r"|[-–—.]+|-?nan|#?n[./]?[avd]\.?|<na>|null|none|nil|nat|missing|no data|not available", re.I)
 _NOT_PLAIN = re.compile(r"[^0-9.,eE+\-\n]")
 _NUMBER = re.compile(r"([-+]?) ?((?:\d|[.,]\d)(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?)(-?) ?(.*)")
 _OTHER = {".": ",", ",": "."}

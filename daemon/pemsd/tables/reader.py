@@ -12,10 +12,10 @@ from pemsd.columns import Columns, has_values
 from pemsd.errors import InputError
 from pemsd.settings.model import Settings, Table
 from pemsd.tables import limits, names, values
+from pemsd.tables.body import gather
 from pemsd.tables.choice import choose
 from pemsd.tables.grid import fit_grid
 from pemsd.tables.layout import Layout, find_layout
-from pemsd.tables.rows import gather
 from pemsd.tables.sheet import Heading, Sheet, TableError, listing
 from pemsd.tables.times import holds_numbers, read_times
 from pemsd.text import binary_kind, decode, read_stored, unpack
@@ -37,7 +37,7 @@ def read_table(path: Path, settings: Settings) -> SampleTable:
     try:
         lines, layout, table = _open(unpack(stored, path, limits.SIZE_MIB), settings.table)
         del stored
-        sheet = gather(lines, layout.start, layout.separator, layout.headings, layout.header_line, notes)
+        sheet = gather(lines, layout, notes)
         del lines
         columns, step_s = _samples(sheet, table, layout.own, notes)
     except TableError as error:
@@ -72,9 +72,7 @@ def _open(data: bytes, table: Table) -> tuple[list[str], Layout, Table]:
 
 def _samples(sheet: Sheet, table: Table, own: bool, notes: list[str]) -> tuple[Columns, float]:
     choices = choose(sheet, table, notes)
-    parsed = values.parse(
-        sheet, [choice for choice in choices if holds_numbers(sheet, choice)], table.decimal
-    )
+    parsed = values.parse(sheet, [choice for choice in choices if holds_numbers(sheet, choice)], table.decimal)
     times = read_times(sheet, choices, parsed, table.date_order, notes)
     kept = ~np.isnan(times.time_s)
     rows = values.read_channels(sheet, parsed, kept, notes)

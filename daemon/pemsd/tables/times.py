@@ -14,7 +14,8 @@ from pemsd.tables.sheet import Heading, Sheet, TableError, count, listing, quote
 from pemsd.tables.unit_text import SECONDS_IN
 from pemsd.tables.values import pick
 
-_EPOCH_RANGE_S = (6e8, 4.2e9)  # 1989 to 2103
+_EPOCH_RANGE_S = (6e8, 3e9)  # 1989 to 2065
+_LAST_SPREADSHEET_DAY = 80_000
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,7 @@ def read_times(
     if not clocks:
         raise faults[0] if faults else _no_time(sheet, candidates)
     target = next(name for name in (TIME, STAMP, UTC) if any(c.meaning.target == name for c in clocks))
-    main = pick(
-        sheet, {c: clock.elapsed_s for c, clock in clocks.items() if c.meaning.target == target}, notes
-    )
+    main = pick(sheet, {c: clock.elapsed_s for c, clock in clocks.items() if c.meaning.target == target}, notes)
     time_s = clocks[main].elapsed_s
     if target == UTC and main in parsed:
         time_s = np.round(time_s - time_s[~np.isnan(time_s)][0], 6)
@@ -82,6 +81,15 @@ def read_times(
 
 def _from_numbers(choice: Choice, values: Floats) -> Clock:
     factor = SECONDS_IN.get(choice.meaning.unit, 1.0)
+    known = values[np.abs(values) < 1e18]
+    if not choice.meaning.unit and choice.scale == 1 and len(known) > 1:
+        # As seconds, both of these kinds would be beyond the limits.
+        middle, steps = np.median(known), np.diff(known)
+        if _EPOCH_RANGE_S[0] <= middle / 1000 <= _EPOCH_RANGE_S[1]:
+            factor = SECONDS_IN["ms"]
+        elif 0 <= middle < _LAST_SPREADSHEET_DAY and 0 < np.quantile(steps, 0.9) < limits.SHORTEST_STEP_S / 2:
+            days = np.where(np.abs(values) < 1e18, values - known[0], np.nan)
+            return Clock(np.round(days * SECONDS_IN["d"], 3))
     with np.errstate(all="ignore"):
         seconds = values if (factor, choice.scale) == (1, 1) else np.round(values * factor, 6)
     seconds = np.where(np.isfinite(seconds), seconds, np.nan)
@@ -151,6 +159,5 @@ def _note_untimed(
         )
     if lost.any():
         notes.append(
-            f"{count(lost.sum(), 'row')} without a readable time had to be left out: "
-            f"{sheet.first(heading, lost)}."
+            f"{count(lost.sum(), 'row')} without a readable time had to be left out: {sheet.first(heading, lost)}."
         )

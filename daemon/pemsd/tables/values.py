@@ -30,9 +30,7 @@ def parse(sheet: Sheet, choices: list[Choice], decimal: str | None) -> dict[Choi
 
 def _tidy(text: str, meaning: names.Meaning) -> str:
     if meaning.target in _ANGLES:
-        return (
-            "\n" * text.count("\n") if words.lost_degrees(text) else words.tidy_angles(text, meaning.target)
-        )
+        return "\n" * text.count("\n") if words.lost_degrees(text) else words.tidy_angles(text, meaning.target)
     if meaning.target in _STATES:
         return words.tidy_states(text, meaning.target)
     return numbers.tidy(text, meaning.unit or ("s" if meaning.target in names.CLOCKS else ""))
@@ -64,9 +62,7 @@ def _note_unreadable(sheet: Sheet, choice: Choice, cells: Parsed, kept: Bools, n
     # Without its flags a table would still evaluate, but to other figures.
     if (choice.mapped or target in channels.FLAGS) and bad.sum() > (kept & ~np.isnan(cells.values)).sum():
         wanted = {"zone": "0, 1, 2, urban, rural or motorway"}.get(target) or (
-            "0, 1, true, false, yes or no"
-            if target in _STATES
-            else "numbers; check table.columns and table.decimal"
+            "0, 1, true, false, yes or no" if target in _STATES else "numbers; check table.columns and table.decimal"
         )
         raise TableError(
             f"{heading.place}: most cells cannot be read, such as "
@@ -74,8 +70,7 @@ def _note_unreadable(sheet: Sheet, choice: Choice, cells: Parsed, kept: Bools, n
             sheet.first_line(bad),
         )
     notes.append(
-        f"{heading.label} has {count(bad.sum(), 'unreadable cell')}, counted as missing: "
-        f"{sheet.first(heading, bad)}."
+        f"{heading.label} has {count(bad.sum(), 'unreadable cell')}, counted as missing: {sheet.first(heading, bad)}."
     )
 
 

@@ -1,0 +1,90 @@
+"""Gathers the rows below the header into columns."""
+
+import re
+from itertools import islice
+
+import numpy as np
+
+from pemsd.columns import Ints
+from pemsd.tables import limits
+from pemsd.tables.layout import Layout
+from pemsd.tables.rows import split_rows
+from pemsd.tables.sheet import Sheet, TableError, count
+
+_CHUNK_ROWS = 5000
+_SUMMARY = re.compile(
+    r"\W*((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count|std|stdev"
+    r"|min|minimum|max|maximum)\b",
+    re.I,
+)
+
+
+def gather(lines: list[str], layout: Layout, notes: list[str]) -> Sheet:
+    width = len(layout.headings)
+    end = _end(lines, layout.start)
+    if width * (end - layout.start) > limits.CELLS:
+        raise TableError(f"more than the limit of {limits.CELLS:,} cells. Remove the columns not needed.")
+    numbers: list[int] = []
+    sizes: list[int] = []
+    parts: list[list[str]] = [[] for _ in layout.headings]
+    rows = split_rows(lines[:end], layout.start, layout.separator)
+    while chunk := list(islice(rows, _CHUNK_ROWS)):
+        for number, cells in chunk:
+            if number == len(lines) and sizes and len(cells) < width <= sizes[-1]:
+                # No line end follows this short row, so its last number may have lost digits.
+                cells.pop()
+            numbers.append(number)
+            sizes.append(len(cells))
+            if len(cells) != width:
+                _fit(cells, layout, number)
+        for part, column in zip(parts, zip(*(cells for _, cells in chunk), strict=True), strict=True):
+            part.append("\n".join(column))
+    if not numbers:
+        raise TableError("there are no rows of data below the header.", layout.header_line)
+    texts = ["\n".join(part) for part in parts]
+    sheet = Sheet(layout.headings, layout.header_line, layout.separator, np.array(numbers), texts)
+    _note_uneven(sheet, np.array(sizes), lines, notes)
+    return sheet
+
+
+def _end(lines: list[str], start: int) -> int:
+    """Where the footer begins. Under a time column, a total would pass for a time."""
+    end = len(lines)
+    while end > start + 1 and (_SUMMARY.match(lines[end - 1]) or not re.search(r"\d", lines[end - 1])):
+        end -= 1
+    # A label that the first row has too belongs to the data.
+    return len(lines) if _SUMMARY.match(lines[start]) else end
+
+
+def _starts_with_figure(cell: str) -> bool:
+    return cell.lstrip(' "+-')[:1].isdigit()
+
+
+def _fit(cells: list[str], layout: Layout, line: int) -> None:
+    width = len(layout.headings)
+    # A remark typed beside the table stays within the separators that a spreadsheet gives every row.
+    spills = any(cell.strip() for cell in cells[layout.room :]) or any(map(_starts_with_figure, cells[width:]))
+    if spills and any(map(_starts_with_figure, cells)) and not cells[0].startswith("#"):
+        hint = (
+            "If commas also stand inside numbers, save the table with semicolons or decimal points."
+            if layout.separator == ","
+            else "Give each column a name, and put text that holds the separator in quotes."
+        )
+        raise TableError(f"the row has {len(cells)} cells but the header has {width}. {hint}", line)
+    cells[width:] = []
+    cells.extend([""] * (width - len(cells)))
+
+
+def _note_uneven(sheet: Sheet, sizes: Ints, lines: list[str], notes: list[str]) -> None:
+    usual = int(np.bincount(sizes).argmax())
+    uneven = [
+        line
+        for line in sheet.lines[sizes != usual].tolist()
+        if _starts_with_figure(lines[line - 1].lstrip(sheet.separator))
+    ]
+    # Where many rows differ, the writer leaves out empty cells at the end.
+    if 0 < len(uneven) <= max(1, len(sizes) / 10):
+        notes.append(
+            f"Most rows have {usual} cells, unlike {count(len(uneven), 'row')}, first on line {uneven[0]}; "
+            "cells were taken from the left, so check that none has slipped into another column."
+        )
