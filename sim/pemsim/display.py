@@ -97,11 +97,11 @@ def follow(running: Running) -> Iterator[None]:
 
 def summarise(outcome: Outcome, out: Path) -> None:
     result = outcome.result
-    table = Table("Whole test", box=box.SIMPLE_HEAD)
+    table = Table("Evaluated samples", box=box.SIMPLE_HEAD)
     for title in ("Measured", "True", "Difference"):
         table.add_column(title, justify="right")
     for key, title in _TOTALS.items():
-        measured, true = (result.get("test_totals") or {}).get(key), outcome.truth["test_totals"][key]
+        measured, true = result["totals"].get(key), outcome.truth["totals"][key]
         if measured is None:
             table.add_row(title, "none", f"{true:.3f}", "")
         else:
@@ -113,7 +113,7 @@ def summarise(outcome: Outcome, out: Path) -> None:
         say(f"Conformity factors: {', '.join(known)}")
     for name, check in result["checks"].items():
         if check["status"] in ("warn", "fail"):
-            say(f"{check['status']}: {name}. {check.get('sentence', '')}")
+            say(f"{check['status']}: {name}. {check.get('message', '')}")
     say(f"Report     {out / 'report.html'}")
     say(f"Result     {out / 'result.json'}, with samples.csv, windows.csv and truth.json")
     say(f"Recording  {out / 'recordings' / outcome.recording.name}")

@@ -35,9 +35,8 @@ def _touched(day: Day, spans: list[Span]) -> Bools:
     return touched
 
 
-def gas_check_seconds(day: Day) -> Bools:
-    """Exhaust that was still in the sample line at the switch is never measured."""
-    delay_s = recorded_delays_s(day)["analyser_s"]
+def gas_check_seconds(day: Day, delay_s: float = 0) -> Bools:
+    """Exhaust that was still in the sample line at the switch, delay_s of it, is never measured."""
     return _touched(day, [Span(start - delay_s, end + FLUSH_S) for start, end in day.schedule.gas_checks])
 
 
@@ -60,7 +59,7 @@ def true_seconds(day: Day) -> Columns:
     delay_s = day.scenario.analyser_delay_s
     unseen = [schedule.can_dropout, Span(*(edge_s - delay_s for edge_s in schedule.analyser_dropout))]
     evaluated = in_test & (second >= _evaluation_start_s(coolant_reading_c(day), first_s))
-    evaluated &= ~gas_check_seconds(day) & ~_touched(day, unseen)
+    evaluated &= ~gas_check_seconds(day, recorded_delays_s(day)["analyser_s"]) & ~_touched(day, unseen)
     return {
         "time_s": second,
         "engine_speed_rpm": engine_rpm,

@@ -5,6 +5,8 @@ import sys
 
 import numpy as np
 
+from pemsd.cli.main import app
+
 TOTALS = ("work_kwh", "co2_kg", "nox_g", "co_g", "thc_g")
 ANY_PORTS = ("--broker-port", "0", "--tablet-port", "0")
 TIMEOUT_S = 1500
@@ -31,13 +33,18 @@ def read_numbers(path):
     return {
         name: np.array([float(cell or "nan") for cell in cells])
         for name, cells in zip(header, zip(*rows, strict=True), strict=True)
-        if name not in ("utc", "part", "left_out")
+        if name not in ("utc", "trip_part", "left_out")
     }
 
 
-def replay(recording, out, *options):
-    run("pemsd", "replay", recording, "--out", out, "--no-report", *options)
+def result_of(out, *arguments):
+    """Runs a pemsd command in this process, which saves its start-up."""
+    app([*map(str, arguments), "--out", str(out), "--no-report"], standalone_mode=False)
     return read_json(out / "result.json")
+
+
+def replay(recording, out):
+    return result_of(out, "replay", recording)
 
 
 def errors_pct(measured, true):

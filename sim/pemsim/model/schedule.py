@@ -7,6 +7,7 @@ from pemsim.scenario import EVENTFUL_FROM_MIN, Fault, Scenario
 
 GAS_CHECK_S = 55
 FLUSH_S = 15
+_ZERO_ON_THE_WAY_S = 40
 _WARM_UP_S = 600  # about what the coolant needs; shares count from then
 _URBAN_SHARE, _RURAL_SHARE = 0.31, 0.25
 _DROPOUT_S = 45
@@ -62,7 +63,7 @@ def plan_day(scenario: Scenario) -> Schedule:
         return Span(after(share), after(share) + length_s) if fault in scenario.faults else NEVER
 
     if scenario.gas_checks and scenario.minutes >= EVENTFUL_FROM_MIN:
-        actions += [(after(0.47), "zero"), (after(0.47) + GAS_CHECK_S, "sample")]
+        actions += [(after(0.47), "zero"), (after(0.47) + _ZERO_ON_THE_WAY_S, "sample")]
     # The last exhaust must reach the instruments before the operator touches them.
     finish_s = after(1) + round(max(scenario.analyser_delay_s, scenario.efm_delay_s)) + 3
     actions.append((finish_s, "finish"))
@@ -70,7 +71,7 @@ def plan_day(scenario: Scenario) -> Schedule:
         actions += _zero_and_span(finish_s + 5)
     actions.append((actions[-1][0] + (FLUSH_S if scenario.gas_checks else 1), "close"))
 
-    warm = _WARM_UP_S * scenario.scale / drive_s
+    warm = 0 if Fault.WARM_START in scenario.faults else _WARM_UP_S * scenario.scale / drive_s
     return Schedule(
         actions,
         engine,
