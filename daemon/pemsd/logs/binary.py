@@ -1,7 +1,9 @@
 """Reads Vector's BLF and ASAM's MF4 files through python-can."""
 
+import gc
 import io
 import struct
+import sys
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from importlib.util import find_spec
@@ -18,6 +20,8 @@ from pemsd.recording.records import Frames, pack_frames
 
 _BLF_START = struct.Struct("<40x8H")  # year, month, weekday, day, hour, minute, second, millisecond
 _MF4_LOCAL_TIME = 1
+_MF4_FRAMES = ("CAN_DataFrame", "CAN_ErrorFrame", "CAN_RemoteFrame")
+_MF4_BLOCK_FRAMES = 1000
 
 
 class _BlfReader(can.BLFReader):
@@ -87,26 +91,43 @@ def read_blf(file: LogFile) -> Iterator[Piece]:
         if file.at_end or (count and _only_zeros_follow(file)):
             file.cut_short = True
         else:
-            raise file.error(
-                f"the BLF file is damaged {place} ({str(error) or 'no object begins there'})"
-            ) from None
+            raise file.error(f"the BLF file is damaged {place} ({str(error) or 'no object begins there'})") from None
+
+
+def _open_mf4(file: LogFile) -> Any:
+    source = io.BytesIO(file.read()) if file.packed else file.path
+    # When asammdf gives up on a file, the finaliser of its half-built object prints a traceback.
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        try:
+            return can.MF4Reader(source)
+        except Exception as error:  # asammdf raises whatever the damage happens to cause
+            cause = str(error)
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
+    raise file.error(f"the blocks that describe this MF4 file are damaged or cut off ({cause})")
 
 
 def read_mf4(file: LogFile) -> Iterator[Piece]:
     if not find_spec("asammdf"):
         raise file.error('MF4 files need the mf4 extra: run pip install ".[mf4]" in the folder of pemsd')
-    count = 0
-    try:
-        with can.MF4Reader(io.BytesIO(file.read()) if file.packed else file.path) as opened:
-            reader: Any = opened
-            # python-can dates a file in local time by the machine's zone, and has no option against it.
-            header, reader._start_timestamp = reader._mdf.header, 0.0
-            file.local_time = bool(header.time_flags & _MF4_LOCAL_TIME)
-            total = sum(group.channel_group.cycles_nr for group in reader._mdf.groups)
+    with _open_mf4(file) as reader:
+        # python-can dates a file in local time by the machine's zone, and has no option against it.
+        header, reader._start_timestamp = reader._mdf.header, 0.0
+        file.local_time = bool(header.time_flags & _MF4_LOCAL_TIME)
+        counts = [
+            group.channel_group.cycles_nr
+            for group in reader._mdf.groups
+            if any(channel.name in _MF4_FRAMES for channel in group.channels)
+        ]
+        count, total = 0, sum(counts)
+        try:
             for frames in _packed(reader, int(header.abs_time)):
                 count += len(frames)
                 yield Piece(frames, min(1.0, count / max(1, total)))
-    except InputError:
-        raise
-    except Exception as error:  # asammdf raises whatever the damage happens to cause
-        raise file.error(f"the MF4 file is damaged or cut short after {count} frames ({error})") from None
+        except Exception as error:
+            # A record cut by a power failure spoils the block that python-can reads it in.
+            if not count or total - count > _MF4_BLOCK_FRAMES * sum(map(bool, counts)):
+                raise file.error(f"the MF4 file is damaged after {count} of {total} frames ({error})") from None
+            file.remarks.append(f"The CAN log is cut short; its last {total - count} frames could not be read.")

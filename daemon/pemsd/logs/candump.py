@@ -35,9 +35,7 @@ MAX_LINE_BYTES = 500
 
 _ERROR_BIT = 0x2000_0000
 _NOT_HEX = 16
-_NIBBLES = np.array(
-    [int(chr(c), 16) if chr(c) in "0123456789abcdefABCDEF" else _NOT_HEX for c in range(256)], np.uint8
-)
+_NIBBLES = np.array([int(chr(c), 16) if chr(c) in "0123456789abcdefABCDEF" else _NOT_HEX for c in range(256)], np.uint8)
 
 Rows = NDArray[np.uint8]
 
@@ -55,9 +53,7 @@ class _Layout:
         self.bus_name: bytes = fields["bus"]
         self.dated = bool(fields["date"])
         self._day_ns = (
-            (date.fromisoformat(fields["date"].decode()) - date(1970, 1, 1)).days * DAY_NS
-            if self.dated
-            else 0
+            (date.fromisoformat(fields["date"].decode()) - date(1970, 1, 1)).days * DAY_NS if self.dated else 0
         )
         self._whole, self._whole_s = [], []
         for name, unit_s in (("hour", HOUR_NS // SECOND_NS), ("minute", 60), ("second", 1)):
@@ -146,15 +142,13 @@ class _Reader:
         found = []
         for length in np.unique(lengths[(lengths > 0) & (lengths <= MAX_LINE_BYTES)]).tolist():
             lines = np.flatnonzero(lengths == length)
-            for layout, where, nibbles in _by_layout(
-                sliding_window_view(buffer, length)[starts[lines]], lines
-            ):
+            for layout, where, nibbles in _by_layout(sliding_window_view(buffer, length)[starts[lines]], lines):
                 sound[where] = layout.decode(nibbles, frames, where)
                 self._file.local_time |= layout.dated
                 found.append((where, layout.bus_name))
         for where, name in sorted(found, key=lambda each: int(each[0][0])):
             frames["bus"][where] = self._bus(name)
-        if not ended and text[starts[-1] :].lstrip().startswith(b"(") and _last_is_cut(frames, sound):
+        if not ended and _is_cut(text[starts[-1] :], frames, sound):
             self._file.cut_short, sound[-1], lengths[-1] = True, False, 0
         for index in np.flatnonzero(~sound & (lengths > 0)).tolist():
             self._leave_out(number + index, text[starts[index] : ends[index]])
@@ -192,10 +186,13 @@ def _by_layout(rows: Rows, lines: Ints) -> Iterator[tuple[_Layout, Ints, Rows]]:
         rows, lines, nibbles = rows[~fits], lines[~fits], nibbles[~fits]
 
 
-def _last_is_cut(frames: Frames, sound: Bools) -> bool:
-    """A line cut between two bytes is still a frame, but shorter than all others of its identifier."""
-    sizes = frames["size"][:-1][sound[:-1] & (frames["id"][:-1] == frames["id"][-1])]
-    return bool(not sound[-1] or (len(sizes) and frames["size"][-1] < sizes.min()))
+def _is_cut(last_line: bytes, frames: Frames, sound: Bools) -> bool:
+    if not sound[-1]:
+        return last_line.lstrip().startswith(b"(")
+    # The log form states no length. Cut between two bytes it is still a frame, but shorter than its like.
+    alike = sound & (frames["id"] == frames["id"][-1]) & (frames["flags"] == frames["flags"][-1])
+    sizes = frames["size"][alike]
+    return b"#" in last_line and len(sizes) > 1 and bool(sizes[-1] < sizes[:-1].min())
 
 
 def read_candump(file: LogFile) -> Iterator[Piece]:
@@ -207,9 +204,7 @@ def read_candump(file: LogFile) -> Iterator[Piece]:
         if not len(frames):
             continue
         if gaps is None and (gaps := _are_gaps(frames["t_ns"])):
-            file.remarks.append(
-                "The CAN log's stamps were read as the time since the frame before (candump -td)."
-            )
+            file.remarks.append("The CAN log's stamps were read as the time since the frame before (candump -td).")
         if gaps:
             frames["t_ns"] = elapsed_ns + np.cumsum(frames["t_ns"])
             elapsed_ns = int(frames["t_ns"][-1])

@@ -60,6 +60,7 @@ class Clock:
         self._zero_utc_ns: int | None = None
         self._stamp_ns = 0
         self._strays = 0
+        self._last_seen: tuple[int, bool] | None = None
         self._pause = (0, 0)  # the longest, and when it began
 
     def follow(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
@@ -103,11 +104,12 @@ class Clock:
 
     def _without_strays(self, stamps_ns: Ints) -> Ints:
         """All but the last stamp. One that is far from two neighbours that agree is damaged."""
-        before = np.concatenate(([self._stamp_ns if self.stretches else stamps_ns[0]], stamps_ns[:-2]))
-        own, after = stamps_ns[:-1], stamps_ns[1:]
+        last_ns, last_was_odd = self._last_seen or (int(stamps_ns[0]), False)
+        before, own, after = np.concatenate(([last_ns], stamps_ns[:-2])), stamps_ns[:-1], stamps_ns[1:]
         agree = (after >= before) & (after - before <= 2 * JITTER_NS)
-        stray = agree & ((own < before - JITTER_NS) | (own > after + JITTER_NS))
-        stray[1:] &= ~stray[:-1]
+        odd = agree & ((own < before - JITTER_NS) | (own > after + JITTER_NS))
+        stray = odd & ~np.concatenate(([last_was_odd], odd[:-1]))  # an odd neighbour is no witness
+        self._last_seen = (int(own[-1]), bool(odd[-1]))
         self._strays += int(stray.sum())
         return np.where(stray, before, own)
 
@@ -127,9 +129,7 @@ class Clock:
         times_ns = np.maximum.accumulate(np.maximum(unordered_ns, self.end_ns))
         for index in steps.tolist():
             self.stretches[-1].to_ns = int(times_ns[index - 1]) if index else self.end_ns
-            self.stretches.append(
-                Stretch(int(times_ns[index]), 0, int(stamps_ns[index] - unordered_ns[index]))
-            )
+            self.stretches.append(Stretch(int(times_ns[index]), 0, int(stamps_ns[index] - unordered_ns[index])))
         self._stamp_ns = int(stamps_ns[-1])
         self.end_ns = self.stretches[-1].to_ns = int(times_ns[-1])
         longest = int(gaps_ns.argmax())

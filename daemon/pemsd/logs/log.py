@@ -27,9 +27,7 @@ class Log:
 
     @classmethod
     def nmea(cls, path: Path) -> Self:
-        return cls(
-            path, "NMEA log", "RMC, GGA, GNS or GLL sentence with a right checksum", read_nmea, SECOND_NS
-        )
+        return cls(path, "NMEA log", "RMC, GGA, GNS or GLL sentence with a right checksum", read_nmea, SECOND_NS)
 
 
 class Pass:
@@ -66,7 +64,7 @@ def survey(log: Log, enough: Callable[[Pass], bool] = lambda _: True) -> Pass:
     """Reads the beginning, and on while more is wanted or the log threatens to be too long."""
     with closing(Pass(log)) as reading:
         while piece := reading.next():
-            threatens = reading.clock.end_ns > piece.share * MAX_LENGTH_NS / 2
+            threatens = not 0 < reading.clock.end_ns < piece.share * MAX_LENGTH_NS / 2
             if piece.share < 1 and not threatens and enough(reading):
                 break
     return reading

@@ -69,9 +69,7 @@ class LogFile(io.BufferedIOBase):
             except EOFError:
                 block, self.cut_short = b"", True
             except (gzip.BadGzipFile, zlib.error) as error:
-                raise self.error(
-                    f"the gzip data is damaged before byte {self.stored.tell()} ({error})"
-                ) from None
+                raise self.error(f"the gzip data is damaged before byte {self.stored.tell()} ({error})") from None
             except OSError as error:
                 raise self.error(error.strerror or str(error)) from None
             self.at_end = not block
@@ -130,9 +128,7 @@ class LogFile(io.BufferedIOBase):
         if count == 1:
             notes.append(f"1 line of the {self.title} was skipped as unreadable: line {first}.")
         elif count:
-            notes.append(
-                f"{count} lines of the {self.title} were skipped as unreadable; the first is line {first}."
-            )
+            notes.append(f"{count} lines of the {self.title} were skipped as unreadable; the first is line {first}.")
         if self.cut_short:
             notes.append(f"The {self.title} is cut short; everything before the cut was read.")
         return notes

@@ -14,8 +14,7 @@ Row = tuple[int, int, int, int, bytes]  # as pack_frames takes it
 
 # As plain numbers: arithmetic on flags would cost more than reading the frame.
 _EXTENDED, _REMOTE, _ERROR, _FD, _BITRATE_SWITCH, _ERROR_PASSIVE, _SENT = (
-    int(FrameFlag[name])
-    for name in ("EXTENDED", "REMOTE", "ERROR", "FD", "BITRATE_SWITCH", "ERROR_PASSIVE", "SENT")
+    int(FrameFlag[name]) for name in ("EXTENDED", "REMOTE", "ERROR", "FD", "BITRATE_SWITCH", "ERROR_PASSIVE", "SENT")
 )
 
 

@@ -21,6 +21,7 @@ _MAX_WAITING = 20_000
 _LONGEST_VOID_STEP_NS = 60 * SECOND_NS
 _MIDNIGHT_NS = 2 * SECOND_NS
 _CANDIDATE = re.compile(rb"\$[A-Z]{2}[ -#%%-)+-~]{0,%d}(\*[0-9A-Fa-f]{2})?" % (MAX_BODY - 2))
+_COMMENT = re.compile(rb"#[\t -~]*")  # not a binary message that happens to begin with #
 _POSITION_KINDS = ("RMC", "GGA", "GNS", "GLL")
 
 
@@ -60,6 +61,8 @@ def _fixes(file: LogFile) -> Iterator[_Fix]:
     for first, text in file.text(_CHUNK_BYTES):
         lines = text.split(b"\n")
         for number, line in enumerate(lines, first):
+            if _COMMENT.fullmatch(line):
+                continue
             sound = damaged = False
             for match in _CANDIDATE.finditer(line):
                 try:
@@ -100,9 +103,7 @@ class _Stamper:
         self._period_ns = SECOND_NS
 
     def add(self, fix: _Fix) -> None:
-        step_ns = (
-            0 if fix.time_ns is None or self._time_ns is None else (fix.time_ns - self._time_ns) % DAY_NS
-        )
+        step_ns = 0 if fix.time_ns is None or self._time_ns is None else (fix.time_ns - self._time_ns) % DAY_NS
         believable = 0 < step_ns <= _LONGEST_VOID_STEP_NS
         self._stamp_ns += step_ns if believable else self._period_ns
         self._period_ns = min(step_ns, SECOND_NS) if believable else self._period_ns
@@ -117,8 +118,7 @@ class _Stamper:
         if self._valid and self._waiting and self._valid[0] < self._stamp_ns <= self._waiting[-1][0]:
             stamps_ns = np.linspace(0, self._stamp_ns - self._valid[0], len(self._waiting) + 2)[1:-1]
             self._waiting = [
-                (self._valid[0] + int(ns), void)
-                for ns, (_, void) in zip(stamps_ns, self._waiting, strict=True)
+                (self._valid[0] + int(ns), void) for ns, (_, void) in zip(stamps_ns, self._waiting, strict=True)
             ]
         self._valid = (self._stamp_ns, fix.time_ns)
         self.flush()
@@ -129,9 +129,7 @@ class _Stamper:
         self._waiting = []
 
     def _valid_stamp_ns(self, time_ns: int, day: int | None) -> int:
-        stamp_ns = (
-            self._valid[0] + _within_half_a_day(time_ns - self._valid[1]) if self._valid else self._stamp_ns
-        )
+        stamp_ns = self._valid[0] + _within_half_a_day(time_ns - self._valid[1]) if self._valid else self._stamp_ns
         if day is None:
             return stamp_ns
         utc_ns = day * DAY_NS + time_ns

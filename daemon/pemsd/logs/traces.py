@@ -5,6 +5,7 @@ dates it by the machine's time zone.
 """
 
 import io
+import logging
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,10 @@ from pemsd.logs.clock import DAY_NS, Piece
 from pemsd.logs.log_file import LogFile
 from pemsd.logs.messages import Row, to_row
 from pemsd.recording.records import pack_frames
+
+# A note counts the damaged lines; python-can would also print each of them, several times over.
+for _name in ("can.io.asc", "can.io.trc"):
+    logging.getLogger(_name).addHandler(logging.NullHandler())
 
 _BLOCK_LINES = 200
 _FD_SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
