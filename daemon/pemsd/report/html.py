@@ -1,22 +1,73 @@
 """report.html: one file that opens offline, prints to A4, and depends on nothing but the outcome."""
 
+import re
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pemsd.columns import Columns, Json
 from pemsd.compare import at_most
 from pemsd.passes.outcome import Outcome
-from pemsd.report import wording
+from pemsd.report import events, facts, wording
+from pemsd.report.charts import quality, windows
+from pemsd.report.charts.canvas import chart_style
+from pemsd.report.charts.route import route_chart
+from pemsd.report.charts.series import Timeline, shown_samples
+from pemsd.report.totals import total_rows
 
-_FILTERS = (wording.label, wording.fixed, wording.short, wording.given, wording.span, wording.duration, wording.factor)
+_FILTERS = (
+    *(wording.label, wording.fixed, wording.short, wording.given, wording.span, wording.duration, wording.factor),
+    *(wording.clipped, events.plain),
+)
+# Control characters, marks that reverse the text after them, and lone surrogates, which UTF-8 cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def render_report(outcome: Outcome) -> str:
+    result, samples = outcome.result, shown_samples(outcome)
+    page = _environment().get_template("report.html")
+    html = page.render(
+        result=result,
+        rules=outcome.setup.rules,
+        settings=outcome.setup.settings,
+        identity=facts.identity(outcome, samples),
+        vehicle=facts.vehicle(outcome, samples),
+        engine=facts.engine(outcome),
+        equipment=facts.equipment(outcome),
+        statements=facts.statements(outcome),
+        course=facts.course(result, samples),
+        weather=facts.weather(samples),
+        totals=total_rows(result),
+        operator_notes=events.operator_notes(result),
+        log=events.log_entries(result),
+        charts=_charts(outcome, samples),
+    )
+    return _UNPRINTABLE.sub("\ufffd", html)
+
+
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("pemsd.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
     environment.filters |= {function.__name__: function for function in _FILTERS}
     environment.globals |= {"wording": wording, "at_most": at_most}
-    return environment.get_template("report.html").render(result=outcome.result, rules=outcome.setup.rules)
+    return environment
+
+
+def _charts(outcome: Outcome, samples: Columns) -> Json:
+    timeline = Timeline(samples, outcome.result["test"]["step_s"])
+    with chart_style():
+        return {
+            "speed": timeline.speed(),
+            "series": timeline.series(),
+            "route": route_chart(samples),
+            "factors": windows.factor_charts(outcome),
+            "validity": windows.validity_chart(outcome),
+            "fuel": quality.fuel_chart(outcome, samples),
+            "torque": quality.torque_chart(outcome, samples),
+            "drift": quality.drift_chart(outcome),
+        }

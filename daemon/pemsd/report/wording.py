@@ -9,6 +9,7 @@ from pemsd.conformity.limits import LABELS
 
 NO_VALUE = "–"
 METHOD_TITLES = {"work": "Work method", "co2": "CO2 method"}
+LEFT_OUT_TITLES = {"warm_up": "Warm-up", "zero_check": "Zero check", "ambient": "Weather", "missing": "Missing signal"}
 CHECK_TITLES = {
     "recording_before_start": "Recording before start",
     "urban_start": "Urban warm-up",
@@ -47,6 +48,10 @@ def label(key: str) -> str:
 
 def sentence_case(key: str) -> str:
     return key[:1].upper() + key[1:].replace("_", " ")
+
+
+def clipped(text: str, most: int = 2000) -> str:
+    return text if len(text) <= most else text[:most] + "…"
 
 
 def fixed(value: float | None, decimals: int = 1, unit: str = "") -> str:

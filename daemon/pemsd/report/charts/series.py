@@ -1,0 +1,152 @@
+"""Signals against time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pemsd.columns import Columns, Floats, column, first_of, has_values, length, rows
+from pemsd.compare import ZERO_C_K
+from pemsd.conformity.course import LeftOut
+from pemsd.emissions.rates import SPECIES, rate_column
+from pemsd.passes.outcome import Outcome
+from pemsd.report.charts import canvas
+from pemsd.report.charts.canvas import AMBER, BELOW_PT, BLUE, FULL_PT, GREY, INK, SHADE, Canvas, Chart
+from pemsd.report.charts.thinning import envelope, spans
+from pemsd.report.wording import LEFT_OUT_TITLES, label, short
+from pemsd.timeline.zones import PARTS
+
+_PANEL_PT, _HEADING_PT, _LANE_PT = 38.0, 16.0, 10.0
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class _Signal:
+    column: str
+    title: str
+    unit: str
+    scale: float = 1
+    offset: float = 0
+    sum_unit: str = ""
+    sum_scale: float = 1
+
+
+_SUMS = {"co2": ("kg", 1e-3), "pn": ("particles", 1.0)}
+_GROUPS: dict[tuple[str, str], tuple[_Signal, ...]] = {
+    ("engine", "Engine"): (
+        _Signal("engine_speed_rpm", "Engine speed", "rpm"),
+        _Signal("engine_torque_nm", "Torque", "Nm"),
+        _Signal("fuel_flow_gs", "Fuel flow from the ECU", "g/s"),
+        _Signal("coolant_k", "Coolant", "°C", offset=-ZERO_C_K),
+    ),
+    ("exhaust", "Exhaust"): (
+        _Signal("exhaust_flow_kgh", "Exhaust flow", "kg/h"),
+        _Signal("exhaust_temp_k", "Exhaust temperature", "°C", offset=-ZERO_C_K),
+    ),
+    ("gases", "Concentrations"): (
+        _Signal("co2_ppm", "CO2", "%", scale=1e-4),
+        *(_Signal(f"{name}_ppm", label(name), "ppm") for name in SPECIES if name not in ("co2", "pn")),
+        _Signal("pn_per_m3", "PN", "#/m³"),
+    ),
+    ("weather", "Weather and altitude"): (
+        _Signal("ambient_k", "Air temperature", "°C", offset=-ZERO_C_K),
+        _Signal("ambient_kpa", "Air pressure", "kPa"),
+        _Signal("humidity_pct", "Relative humidity", "%"),
+        _Signal("humidity_gkg", "Humidity", "g/kg"),
+        _Signal("altitude_m", "Altitude", "m"),
+    ),
+    ("power", "Calculated power and fuel"): (
+        _Signal("engine_power_kw", "Power", "kW", sum_unit="kWh", sum_scale=1 / 3600),
+        _Signal("calculated_fuel_gs", "Fuel flow from the exhaust", "g/s", sum_unit="kg", sum_scale=1e-3),
+    ),
+    ("rates", "Calculated emission rates"): tuple(
+            _Signal(rate_column(name), label(name), "#/s" if name == "pn" else "g/s", 1, 0, *_SUMS.get(name, ("g", 1)))
+            for name in SPECIES
+    ),
+}
+
+
+def shown_samples(outcome: Outcome) -> Columns:
+    """The test's samples; where there was no test, all that were recorded."""
+    inside = np.flatnonzero(column(outcome.samples, "_left_out") != LeftOut.OUTSIDE_TEST)
+    return rows(outcome.samples, slice(inside[0], inside[-1] + 1)) if len(inside) else outcome.samples
+
+
+class Timeline:
+    def __init__(self, samples: Columns, step_s: float) -> None:
+        self._samples, self._step_s, self._time_s = samples, step_s, column(samples, "time_s")
+        self._left_out_s = spans(self._time_s, column(samples, "_left_out") > LeftOut.OUTSIDE_TEST, step_s)
+
+    def _panel(self, page: Canvas, top_pt: float, height_pt: float, last: bool, left_pt: float = canvas.LEFT_PT) -> Axes:
+        axes = page.panel(top_pt, height_pt, left_pt)
+        canvas.time_axis(axes, self._time_s[0], self._time_s[-1] + self._step_s)
+        axes.tick_params(labelbottom=last)
+        axes.set_xlabel("Time, s" if last else "")
+        return axes
+
+    def speed(self) -> Chart:
+        title, samples = "Vehicle speed", self._samples
+        speed_kmh = first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh")
+        if np.isnan(speed_kmh).all():
+            return Chart(title, "neither the ECU nor a GPS gave a speed")
+        lanes = {part.capitalize(): (column(samples, "_part") == index, BLUE) for index, part in enumerate(PARTS)}
+        lanes |= {
+            name: (column(samples, "_left_out") == LeftOut[key.upper()], GREY) for key, name in LEFT_OUT_TITLES.items()
+        }
+        lanes = {name: lane for name, lane in lanes.items() if lane[0].any()}
+        height_pt, lanes_pt, left_pt = 120, _LANE_PT * len(lanes), 58
+        page = Canvas("speed", FULL_PT, 10 + height_pt + lanes_pt + BELOW_PT)
+        axes = self._panel(page, 5, height_pt, not lanes, left_pt)
+        axes.plot(*envelope(self._time_s, speed_kmh), color=BLUE)
+        axes.set_ylim(0, max(1.05 * float(np.nanmax(speed_kmh)), 10))
+        axes.set_ylabel("Speed, km/h")
+        canvas.shade(axes, self._left_out_s, SHADE)
+        if not lanes:
+            return page.chart(title, "The whole recording, in which there is no test.")
+        axes = self._panel(page, 10 + height_pt, lanes_pt, True, left_pt)
+        for index, (which, colour) in enumerate(reversed(lanes.values())):
+            ends = (index + 0.2) / len(lanes), (index + 0.8) / len(lanes)
+            canvas.shade(axes, spans(self._time_s, which, self._step_s), colour, *ends)
+        axes.set_ylim(len(lanes) - 0.5, -0.5)
+        axes.set_yticks(range(len(lanes)), list(lanes))
+        axes.grid(False)
+        axes.spines["left"].set_visible(False)
+        left_out = " and, in grey, what is left out of the windows and why" if self._left_out_s else ""
+        return page.chart(title, f"The bars show the trip's parts{left_out}.")
+
+    def series(self) -> list[Chart]:
+        return [self._group(name, title, signals) for (name, title), signals in _GROUPS.items()]
+
+    def _group(self, name: str, title: str, signals: tuple[_Signal, ...]) -> Chart:
+        present = [signal for signal in signals if has_values(self._samples, signal.column)]
+        if not present:
+            why = "none of these signals has a value" if length(self._samples) else "there are no samples"
+            return Chart(title, why)
+        pitch_pt = _HEADING_PT + _PANEL_PT
+        page = Canvas(name, FULL_PT, pitch_pt * len(present) + BELOW_PT)
+        for index, signal in enumerate(present):
+            self._draw(self._panel(page, index * pitch_pt + _HEADING_PT, _PANEL_PT, signal is present[-1]), signal)
+        summed = any(signal.sum_unit for signal in present)
+        return page.chart(title, "The dashed line is the running sum, from zero to the sum given." if summed else "")
+
+    def _draw(self, axes: Axes, signal: _Signal) -> None:
+        values = self._samples[signal.column] * signal.scale + signal.offset
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        figures = f"lowest {short(low)}, mean {short(float(np.nanmean(values)))}, highest {short(high)}"
+        power = int(np.log10(max(high, -low))) // 3 * 3 if max(high, -low) >= 1e6 else 0
+        unit = f"10{str(power).translate(_SUPERSCRIPTS)} {signal.unit}" if power else signal.unit
+        axes.plot(*envelope(self._time_s, values / 10**power), color=BLUE, linewidth=0.5)
+        canvas.shade(axes, self._left_out_s, SHADE)
+        if signal.sum_unit:
+            sums = np.nancumsum(values) * self._step_s * signal.sum_scale
+            figures += f"; sum {short(float(sums[-1]), signal.sum_unit)}"
+            self._draw_sum(axes, sums)
+        place = {"transform": axes.transAxes, "verticalalignment": "baseline"}
+        axes.text(0, 1.1, f"{signal.title}, {unit}", fontweight="bold", color=INK, **place)
+        axes.text(1, 1.1, figures, fontsize=7, horizontalalignment="right", **place)
+
+    def _draw_sum(self, axes: Axes, sums: Floats) -> None:
+        if sums[-1] > 0:
+            shares = envelope(self._time_s, sums / np.abs(sums).max(), 80)
+            place = axes.get_xaxis_transform()
+            axes.plot(*shares, color=AMBER, linewidth=1, linestyle="--", transform=place, scaley=False)

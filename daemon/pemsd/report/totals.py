@@ -1,0 +1,41 @@
+"""The table of totals, with each emission per kWh and per km."""
+
+from typing import NamedTuple
+
+from pemsd.columns import Json
+from pemsd.report.wording import label, short
+
+# By the ending of a total's key: its unit, and the scale and unit of the amount per kWh or km.
+_UNITS = {"g": ("g", 1000, "mg"), "kg": ("kg", 1000, "g"), "count": ("#", 1, "#")}
+
+
+class TotalRow(NamedTuple):
+    title: str
+    evaluated: str
+    evaluated_per_kwh: str
+    whole: str
+    whole_per_kwh: str
+    whole_per_km: str
+
+
+def _per(amount: float | None, base: float | None, scale: float, unit: str) -> str:
+    return short(amount * scale / base if amount is not None and base else None, unit)
+
+
+def total_rows(result: Json) -> list[TotalRow]:
+    evaluated, whole, distance_km = result["totals"], result["test_totals"], result["test"]["distance_km"]
+    rows = []
+    for key in (key for key, amount in whole.items() if amount is not None):
+        if key == "work_kwh":
+            per_km = _per(whole[key], distance_km, 1, "kWh/km")
+            rows.append(TotalRow("Work", short(evaluated[key], "kWh"), "", short(whole[key], "kWh"), "", per_km))
+            continue
+        name, _, ending = key.rpartition("_")
+        unit, scale, small = _UNITS[ending]
+        cells = [
+            cell
+            for totals in (evaluated, whole)
+            for cell in (short(totals[key], unit), _per(totals[key], totals["work_kwh"], scale, f"{small}/kWh"))
+        ]
+        rows.append(TotalRow(label(name), *cells, _per(whole[key], distance_km, scale, f"{small}/km")))
+    return rows
