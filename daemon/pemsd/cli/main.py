@@ -4,12 +4,12 @@ from typing import Annotated
 import typer
 
 from pemsd import __version__
-from pemsd.cli import evaluate, family, replay
+from pemsd.cli import check, command, evaluate, family, replay, run
 from pemsd.cli.console import say
 from pemsd.errors import PemsdError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for function in (replay.replay, evaluate.evaluate, family.family):
+for function in (run.run, check.check, command.command, replay.replay, evaluate.evaluate, family.family):
     app.command()(function)
 
 

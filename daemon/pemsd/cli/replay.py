@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from pemsd.cli.console import progress_bar, show_result
-from pemsd.cli.options import NoReport, Out
+from pemsd.cli.options import NoReport, Out, naming
 from pemsd.errors import PemsdError
 
 
@@ -40,7 +40,7 @@ def replay(
     else:
         setup = load_setup(config)
     prepare_folder(out, (can, nmea, config))
-    with progress_bar("Replaying") as progress:
+    with naming(config), progress_bar("Replaying") as progress:
         outcome = (replay_live if live else replay_final)(setup, capture, progress)
     write_outcome(outcome, out, report=not no_report)
     show_result(outcome.result, out)

@@ -7,9 +7,9 @@ import numpy as np
 from pemsd import channels
 from pemsd.columns import Columns, ColumnStore, column, has_values, length, rows
 from pemsd.conformity.evaluation import test_span_s
-from pemsd.emissions.drift import Drift, assess_drift
-from pemsd.emissions.rates import Emissions, with_derived
+from pemsd.emissions.drift import assess_drift
 from pemsd.emissions.responses import Response, Responses, table_zero_responses
+from pemsd.passes.correction import correct_drift
 from pemsd.passes.delays import describe_alignment, refined_delays_s
 from pemsd.passes.live import describe_input
 from pemsd.passes.outcome import Outcome, Provenance, conclude
@@ -60,7 +60,8 @@ def evaluate_table(setup: Setup, table: SampleTable, align: bool) -> Outcome:
     start_s, end_s = test_span_s(setup, samples)
     # Outside the test the flag may mean span gas as well; those results belong in the settings.
     during = {name: [item for item in found if start_s <= item.time_s <= end_s] for name, found in zeros.items()}
-    return _assess(setup, samples, table.step_s, during if setup.settings.test.zero_correction else {}, provenance)
+    correcting = setup.settings.test.zero_correction and not table.own
+    return _assess(setup, samples, table.step_s, during if correcting else {}, provenance)
 
 
 def _first(samples: Columns, name: str) -> float | None:
@@ -89,25 +90,8 @@ def _assess(
         if silent := [name for name in item.measures if name not in measured]:
             provenance.notes.append(f"{item.name} gave no reading of {', '.join(silent)}.")
     drifts = assess_drift(setup, responses, *test_span_s(setup, samples))
-    samples = _correct(setup, samples, drifts, provenance.dry)
+    samples = correct_drift(setup, samples, drifts, provenance.dry)
     assessor = Assessor(setup, step_s, measured, provenance.dry)
     for start in range(0, length(samples), _BLOCK_SAMPLES):
         assessor.feed(rows(samples, slice(start, start + _BLOCK_SAMPLES)))
     return conclude(setup, assessor, drifts, provenance)
-
-
-def _correct(setup: Setup, samples: Columns, drifts: dict[str, Drift], dry: set[str]) -> Columns:
-    """Corrects what the analyser read, dry or wet. A gas with an uncorrected twin has been corrected before."""
-    corrected = {
-        name: drift.correct(samples["time_s"], samples[name])
-        for name, drift in drifts.items()
-        if drift.corrects and name in samples and channels.uncorrected(name) not in samples
-    }
-    if not corrected:
-        return samples
-    measured = set(samples)
-    before = Emissions(setup.settings, measured, dry).feed(samples)
-    after = Emissions(setup.settings, measured, dry).feed(samples | corrected)
-    derived = with_derived(measured) - measured
-    moved = [name for name in derived if name in before and not np.array_equal(before[name], after[name], True)]
-    return samples | corrected | {channels.uncorrected(name): before[name] for name in (*corrected, *sorted(moved))}

@@ -38,6 +38,12 @@ def request(code: str, channel: int = 0) -> bytes:
     return STX + f" {code} K{channel}".encode() + ETX
 
 
+def channel_numbers(instrument: Instrument) -> dict[str, int]:
+    """K1 is the first value of a reply, K2 the second."""
+    numbers = [number for number, name in enumerate(instrument.channels, 1) if name != SKIP]
+    return dict(zip(instrument.measures, numbers, strict=True))
+
+
 class Reply(NamedTuple):
     code: str
     status: str
@@ -148,9 +154,8 @@ class AkDecoder:
                 number = int(match[1])
             elif re.fullmatch("S[A-Z0-9]{3}", word):
                 by_number.setdefault(number, []).append(word)
-        numbers = [n for n, name in enumerate(self._instrument.channels, 1) if name != SKIP]
         changed: dict[GasState, list[str]] = {}
-        for number, name in zip(numbers, self._instrument.measures, strict=True):
+        for name, number in channel_numbers(self._instrument).items():
             state = gas_state(by_number.get(number, by_number[0]))
             if state is not None and state != self._states[name]:
                 self._states[name] = state

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, carry_forward, column, first_of, or_else
+from pemsd.columns import Columns, carry_forward, column, first_of, or_else
 from pemsd.fuels import FUELS
 from pemsd.protocols.j1939 import POWER_KW_PER_NM, TORQUE_SHARE
 from pemsd.settings.model import Engine
@@ -33,9 +33,9 @@ class EngineSamples:
         net_pct = column(block, "actual_torque_pct") - column(block, "friction_torque_pct")
         if self._engine.subtract_parasitic_torque:
             net_pct -= or_else(column(block, "parasitic_torque_pct"), 0)
-        share: Floats = block[TORQUE_SHARE] if TORQUE_SHARE in block else net_pct / 100
+        share = block.get(TORQUE_SHARE, net_pct / 100)
         given_nm = column(block, "engine_torque_nm")
-        torque_nm = or_else(given_nm, np.round(share * reference_nm, 6))
+        torque_nm = or_else(given_nm, np.round(np.multiply(share, reference_nm), 6))
         from_frames_kw = np.where(np.isnan(given_nm), column(block, POWER_KW_PER_NM) * reference_nm, np.nan)
         from_means_kw = 2 * math.pi * column(block, "engine_speed_rpm") * torque_nm / 60_000
         calculated_kw = or_else(np.round(from_frames_kw, 6), np.round(from_means_kw, 9))

@@ -1,0 +1,1 @@
+"""Devices: opening, reading, writing and reopening them. Nothing here interprets a byte."""

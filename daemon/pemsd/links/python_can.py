@@ -1,0 +1,83 @@
+"""Any other python-can interface, read in a thread of its own, for many have no file to wait on."""
+
+import socket
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import can
+
+from pemsd.links.port import Received
+from pemsd.logs.messages import to_row
+from pemsd.recording.records import Frame
+
+# How each driver is told to send neither frames nor acknowledgements. To the others we just send nothing.
+LISTEN_ONLY: dict[str, dict[str, Any]] = {
+    "kvaser": {"driver_mode": False},
+    "nixnet": {"listen_only": True},
+    "pcan": {"state": can.BusState.PASSIVE},
+    "systec": {"state": can.BusState.PASSIVE},
+    "vector": {"listen_only": True},
+}
+_MOST_WAITING = 200_000
+
+
+class PythonCanPort:
+    written = 0
+
+    def __init__(self, interface: str, options: dict[str, Any], may_send: bool, now_ns: Callable[[], int]) -> None:
+        quiet = {} if may_send else LISTEN_ONLY.get(interface, {})
+        try:
+            self._bus = can.Bus(interface=interface, ignore_config=True, **(options | quiet))
+        except Exception as error:  # drivers raise whatever their vendor's library does
+            raise OSError(f"cannot open it: {error or type(error).__name__}") from None
+        self._now_ns = now_ns
+        self._waiting: deque[Frame] = deque()
+        self._dropped = self._reported = 0
+        self._error: OSError | None = None
+        self._closing = False
+        self._bell, self._ear = socket.socketpair()
+        self._bell.setblocking(False)
+        self._thread = threading.Thread(target=self._receive, name="can", daemon=True)
+        self._thread.start()
+
+    def _receive(self) -> None:
+        while not self._closing and not self._error:
+            try:
+                if (message := self._bus.recv(0.2)) is None:
+                    continue
+                if len(self._waiting) < _MOST_WAITING:
+                    # An adapter's own stamp may be its uptime, or years off.
+                    self._waiting.append(Frame(self._now_ns(), *to_row(message)[1:]))
+                else:
+                    self._dropped += 1
+            except Exception as error:
+                self._error = OSError(str(error) or type(error).__name__)
+            with suppress(BlockingIOError):
+                self._bell.send(b"!")
+
+    def fileno(self) -> int:
+        return self._ear.fileno()
+
+    def read(self, now_ns: int) -> Received:
+        self._ear.recv(1 << 16)
+        error, before, self._reported = self._error, self._reported, self._dropped
+        frames = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        return Received(len(frames), frames=frames, dropped=self._reported - before, error=error)
+
+    def write(self, item: bytes | Frame) -> None:
+        assert isinstance(item, Frame)
+        try:
+            self._bus.send(can.Message(arbitration_id=item.id, data=item.data), timeout=0)
+        except can.CanError as error:
+            raise OSError(str(error)) from None
+
+    def close(self) -> None:
+        self._closing = True
+        self._thread.join(2)
+        with suppress(Exception):
+            self._bus.shutdown()
+        self._bell.close()
+        self._ear.close()

@@ -1,0 +1,1 @@
+"""The daemon: asyncio, MQTT and the tablet, around the pipeline."""

@@ -1,0 +1,89 @@
+"""The simulated truck through the real daemon."""
+
+import fcntl
+import os
+import re
+import signal
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.sim.support import ANY_PORTS, TIMEOUT_S, assert_totals, command, complaints, read_json, run
+
+SHORT = ("--minutes", 1, "--no-gas-checks")
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The full demo, run once for all workers."""
+    base = tmp_path_factory.getbasetemp()
+    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "full-demo"
+    with out.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (out / "truth.json").exists():
+            run("pemsim", "demo", "--speed", "max", "--out", out, *ANY_PORTS)
+    return out
+
+
+def test_the_demo_is_a_valid_test_that_passes(demo):
+    result = read_json(demo / "result.json")
+    assert (result["verdict"], complaints(result), result["unassessed"]) == ("pass", {}, [])
+    assert result["vehicle"]["vin"] == "XPEMSS1MULATED001"
+
+
+@pytest.mark.parametrize("span", ["totals", "test_totals"])
+def test_the_demos_work_and_masses_are_within_one_percent_of_the_truth(demo, span):
+    assert_totals(read_json(demo / "result.json")[span], read_json(demo / "truth.json")[span], 1)
+
+
+def test_replay_gives_exactly_the_daemons_files(demo, tmp_path):
+    (recording,) = (demo / "recordings").iterdir()
+    run("pemsd", "replay", recording, "--out", tmp_path)
+    names = ["result.json", "samples.csv", "windows.csv", "settings.toml", "report.html"]
+    assert [name for name in names if (tmp_path / name).read_bytes() != (demo / name).read_bytes()] == []
+
+
+def test_replay_live_gives_exactly_the_daemons_live_pass(demo, tmp_path):
+    (recording,) = (demo / "recordings").iterdir()
+    run("pemsd", "replay", recording, "--out", tmp_path, "--live", "--no-report")
+    live, names = recording / "live", ["samples.csv", "windows.csv"]
+    assert len((live / "windows.csv").read_bytes().splitlines()) > 5000
+    assert [name for name in names if (tmp_path / name).read_bytes() != (live / name).read_bytes()] == []
+
+
+def test_real_time_and_full_speed_agree_also_in_one_folder(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    totals = []
+    for pace in (["--speed", "max"], ["--real-time"]):
+        printed = run("pemsim", "demo", *pace, *SHORT, "--out", tmp_path, *ANY_PORTS).stdout
+        assert str(tmp_path / "report.html") in printed
+        totals.append(read_json(tmp_path / "result.json")["test_totals"])
+    assert_totals(*totals, 0.1)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+    assert len(list((tmp_path / "recordings").iterdir())) == 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_demo_stops_its_daemon_and_keeps_the_recording(tmp_path, number):
+    with subprocess.Popen(
+        command("pemsim", "demo", "--speed", 1, "--minutes", 30, "--out", tmp_path, *ANY_PORTS),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        # A shell ignores SIGINT in background jobs, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            line = next(line for line in process.stdout if line.startswith("Tablet page"))
+            port = int(re.search(r":(\d+)/", line)[1])
+            socket.create_connection(("127.0.0.1", port)).close()
+            (daemon,) = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        finally:
+            process.send_signal(number)
+        printed, _ = process.communicate(timeout=TIMEOUT_S)
+    assert process.returncode == 128 + number
+    assert "Traceback" not in printed
+    assert not Path(f"/proc/{daemon}").exists()
+    assert len(list(tmp_path.glob("recordings/*/segment-*.mcap"))) == 1
