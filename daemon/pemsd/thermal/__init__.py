@@ -1,0 +1,1 @@
+"""Catalyst temperatures and active regenerations, gathered as the samples come."""

@@ -1,0 +1,42 @@
+"""Time at temperature. Bins start at multiples of their width in °C and stand at their mid-point."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from pemsd.columns import Floats
+from pemsd.compare import ZERO_C_K
+
+WIDTH_C = 10.0  # Annex XI, Appendix 3, 2.2.11
+
+
+@dataclass(frozen=True)
+class Bin:
+    from_c: float
+    to_c: float
+    seconds: float
+
+    @property
+    def middle_k(self) -> float:
+        return (self.from_c + self.to_c) / 2 + ZERO_C_K
+
+
+def celsius(kelvin: float) -> float:
+    return round(kelvin - ZERO_C_K, 6)
+
+
+def count_bins(temperatures_k: Floats, width_c: float) -> Counter[int]:
+    """Values by the number of their bin. Rounding keeps 300 °C out of the bin below."""
+    known_k = temperatures_k[~np.isnan(temperatures_k)]
+    numbers, counts = np.unique(np.floor(np.round((known_k - ZERO_C_K) / width_c, 9)), return_counts=True)
+    return Counter(dict(zip(numbers.astype(int).tolist(), counts.tolist(), strict=True)))
+
+
+def as_bins(counts: Counter[int], width_c: float, each_s: float = 1.0) -> list[Bin]:
+    return [Bin(number * width_c, (number + 1) * width_c, count * each_s) for number, count in sorted(counts.items())]
+
+
+def histogram(temperatures_k: Floats, width_c: float = WIDTH_C) -> list[Bin]:
+    """The bins that hold time, from one value a second."""
+    return as_bins(count_bins(temperatures_k, width_c), width_c)

@@ -1,0 +1,30 @@
+"""Which samples are hours of operation. Waiting before, between and after would thin out the hot bins."""
+
+import numpy as np
+
+from pemsd.columns import Bools, Columns, column, length
+from pemsd.compare import above
+
+
+class Operation:
+    """From the operator's start to the finish, with the engine running. Without an engine speed, all of that time."""
+
+    def __init__(self, engine_on_rpm: float) -> None:
+        self._engine_on_rpm = engine_on_rpm
+        self._started = self._finished = self._ran = False
+
+    def feed(self, block: Columns) -> tuple[bool, Bools]:
+        """Whether all earlier samples prove to be none after all, and which of these are."""
+        speed_rpm = column(block, "engine_speed_rpm")
+        inside = ~np.logical_or.accumulate(column(block, "finished") == 1) & (not self._finished)
+        self._finished = not inside[-1]
+        anew, index = False, np.arange(length(block))
+        started = inside & (column(block, "started") == 1)
+        if not self._started and started.any():
+            anew, self._started, self._ran = True, True, False
+            inside &= index >= started.argmax()
+        running = inside & above(speed_rpm, self._engine_on_rpm)
+        if not self._ran and running.any():
+            anew = self._ran = True
+            inside &= index >= running.argmax()
+        return anew, running | (inside & np.isnan(speed_rpm))
