@@ -175,3 +175,10 @@ def test_own_samples_ignore_the_table_settings(read):
     expected = {"nox_ppm": [5.125, np.nan], "nox_uncorrected_ppm": [5.5, np.nan], "utc": [86400, np.nan]}
     assert_equal(table.columns, expected | {"time_s": [0, 1]})
     assert (table.own, table.notes) == (True, [])
+
+
+def test_mapped_names_may_begin_with_a_number(read):
+    table = read(
+        "1 Zeit,190 Drehzahl\n0,600\n1,610\n", 'columns = {time_s = "1 Zeit", engine_speed_rpm = "190 Drehzahl"}'
+    )
+    assert table.columns["engine_speed_rpm"].tolist() == [600, 610]

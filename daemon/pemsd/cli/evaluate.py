@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from pemsd.cli.console import progress_bar, show_result
-from pemsd.cli.options import NoReport, Out
+from pemsd.cli.options import NoReport, Out, naming
 
 
 def evaluate(
@@ -21,7 +21,7 @@ def evaluate(
     from pemsd.tables import read_table
 
     setup = load_setup(config)
-    with progress_bar("Evaluating") as progress:
+    with naming(config), progress_bar("Evaluating") as progress:
         samples = read_table(table, setup.settings)
         prepare_folder(out, (table, config))
         progress(0.25)

@@ -71,6 +71,9 @@ def _warnings(tests: list[Json]) -> list[str]:
     ]
     if len(rule_sets := sorted(set(given("rules", "name")))) > 1:
         warnings.append(f"The results follow different rule sets: {', '.join(rule_sets)}.")
+    lists = [test["unassessed"] for test in tests if isinstance(test.get("unassessed"), list)]
+    if unassessed := dict.fromkeys(str(name) for names in lists for name in names):
+        warnings.append(f"One result or more did not assess {', '.join(unassessed)}.")
     if given("input", "simulated_time"):
         warnings.append("A result comes from a simulated drive.")
     return warnings

@@ -7,7 +7,7 @@ import numpy as np
 from pemsd.columns import Bools, Columns, ColumnStore, Json, column, has_values, length, rows
 from pemsd.compare import above, at_most
 from pemsd.conformity.checks import consistency, coverage, route, start, vehicle, windows
-from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, Check
+from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, Check, figure
 from pemsd.conformity.checks.drift import DriftCheck
 from pemsd.conformity.course import Course, LeftOut
 from pemsd.conformity.limits import LABELS, find_limits
@@ -55,7 +55,7 @@ def missing_settings(setup: Setup) -> list[str]:
 def _running(setup: Setup, block: Columns) -> Bools:
     """Engine on, and not after the operator's finish."""
     running = above(column(block, "engine_speed_rpm"), setup.rules.test.engine_on_rpm)
-    running &= column(block, "finished") != 1
+    running &= ~np.logical_or.accumulate(column(block, "finished") == 1)  # a table may flag only the moment
     return running
 
 
@@ -73,7 +73,7 @@ class Evaluation:
         self._limits, self._unmeasured = find_limits(setup, measured)
         self._store = ColumnStore()
         self.absent = list(needed_channels(setup))
-        self._operator_started = False
+        self._operator_started = self._operator_finished = False
         self._begin()
 
     def _begin(self) -> None:
@@ -91,7 +91,8 @@ class Evaluation:
         outside = {"_left_out": np.full(count, float(LeftOut.OUTSIDE_TEST)), "_part": np.full(count, np.nan)}
         self._store.extend(block | outside)
         self.absent = [name for name in self.absent if not has_values(block, name)]
-        running = _running(self._setup, block)
+        running = _running(self._setup, block) & (not self._operator_finished)
+        self._operator_finished |= bool((column(block, "finished") == 1).any())
         started = column(block, "started") == 1
         if started.any() and not self._operator_started:
             self._operator_started = True
@@ -147,14 +148,15 @@ class Evaluation:
             return "incomplete", [f"No {' or '.join(unclosed)} window has closed."]
         if failed := [check["message"] for check in checks.values() if check["status"] == FAIL]:
             return "void", failed
-        over = [name for name, cf in factors.items() if cf is None or not at_most(cf, self._limits[name].max_cf)]
+        if None in factors.values():  # only a measured excess may fail an engine
+            return "incomplete", ["No conformity factor follows from the windows that have closed."]
         reasons = [
-            f"{LABELS[name]} has no conformity factor."
-            if factors[name] is None
-            else f"The {LABELS[name]} conformity factor is {factors[name]:.3f}, above {self._limits[name].max_cf:g}."
-            for name in over
+            f"The {LABELS[name]} conformity factor is {figure(factors[name], limit.max_cf, decimals=3)}, "
+            f"above {limit.max_cf:g}."
+            for name, limit in self._limits.items()
+            if not at_most(factors[name], limit.max_cf)
         ]
-        verdict = "fail" if over else "pass"
+        verdict = "fail" if reasons else "pass"
         reasons = reasons or ["No check failed, and each conformity factor is within its limit."]
         if self._unmeasured:
             reasons.append(f"Not assessed, for want of a channel: {', '.join(LABELS[n] for n in self._unmeasured)}.")

@@ -31,6 +31,7 @@ class Trip:
         self.has_positions = False
         self.samples = [0, 0, 0]
         self.too_fast = [0, 0]
+        self.first_too_fast_s: float | None = None
         self.speed_kmh = [Total(), Total(), Total()]
         self.test_speed_kmh = Total()
         self._part = 0.0
@@ -56,13 +57,15 @@ class Trip:
         self.left_town_s = first_time_s(block["time_s"], parts > 0, self.left_town_s)
         self.test_speed_kmh.add(speed_kmh)
         counted = self.start.feed(block["time_s"], column(block, "coolant_k"))
+        tops_kmh = np.array([self.speeds.urban_top_kmh, self.speeds.rural_top_kmh, np.inf])
+        too_fast = counted & above(speed_kmh, tops_kmh[parts.astype(int)])
+        self.first_too_fast_s = first_time_s(block["time_s"], too_fast, self.first_too_fast_s)
         for index in range(len(PARTS)):
             inside = speed_kmh[counted & (parts == index)]
             self.samples[index] += len(inside)
             self.speed_kmh[index].add(inside)
             if index < len(self.too_fast):
-                top_kmh = (self.speeds.urban_top_kmh, self.speeds.rural_top_kmh)[index]
-                self.too_fast[index] += int(above(inside, top_kmh).sum())
+                self.too_fast[index] += int((too_fast & (parts == index)).sum())
         self._count_driving(speed_kmh, counted)
         return parts
 

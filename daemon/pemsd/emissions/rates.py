@@ -121,7 +121,7 @@ class Emissions:
         elif method == "air-fuel":
             flow_kgh = air_kgh + column(block, "fuel_flow_gs") * 3.6
         else:
-            excess = block["lambda"] if "lambda" in block else formulas.excess_air_ratio(*gases, composition)
+            excess = or_else(column(block, "lambda"), formulas.excess_air_ratio(*gases, composition))
             flow_kgh = air_kgh * (1 + 1 / (formulas.stoichiometric_air_ratio(composition) * excess))
         if method != "meter":  # an ECU with its key off sends no air flow
             flow_kgh = np.where(column(block, "engine_speed_rpm") == 0, or_else(flow_kgh, 0), flow_kgh)

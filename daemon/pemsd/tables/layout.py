@@ -14,6 +14,7 @@ from pemsd.tables.unit_text import squash, suffix_of
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _ROWS_BELOW_HEADER = 4
 _LONGEST_LINE = 200_000
+_LETTERS = re.compile(r"[^\W\d_eE]")
 _FIGURE = re.compile(r"\s*[-+−(]?[.,]?\d")
 
 
@@ -55,7 +56,7 @@ def find_layout(lines: list[str], table: Table) -> Layout:
 
 
 def _known_names(cells: list[str], mapped: set[str]) -> int:
-    words = {cell.strip() for cell in cells[: limits.COLUMNS] if len(cell) < 200 and not _FIGURE.match(cell)}
+    words = {cell.strip() for cell in cells[: limits.COLUMNS] if len(cell) < 200 and _LETTERS.search(cell)}
     return sum(
         bool({squash(word), squash(names.split_brackets(word)[0])} & mapped) or names.is_known(word)
         for word in words

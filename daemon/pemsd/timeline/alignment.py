@@ -14,6 +14,7 @@ _WEAK = 0.5
 _RIVAL = 0.02  # a second peak this near in height is as good as the first
 _WIDTH_S, _DROP = 5.0, 0.002  # a peak must fall by this much over this distance
 _BALANCE_RANGE_S, _BALANCE_GOOD = 3.0, 0.9
+_NOISE_S = 0.1  # a smaller shift is the method's own error, and would only smooth an aligned table
 
 GROUPS = {"analyser": channels.ANALYSED, "efm": channels.FLOW_METER, "gps": channels.GPS}
 
@@ -45,7 +46,10 @@ def find_shifts(samples: Columns, step_s: float, engine_on_rpm: float) -> dict[s
         analyser, efm = replace(analyser, shift_s=shifts[0] * step_s), replace(efm, shift_s=shifts[1] * step_s)
     speeds = column(samples, "gps_speed_kmh"), column(samples, "vehicle_speed_kmh")
     peaks = {"analyser": analyser, "efm": efm, "gps": _peak("GPS against ECU speed", *speeds, step_s, reach)}
-    return {group: replace(peak, shift_s=round(peak.shift_s, 2) + 0.0) for group, peak in peaks.items()}
+    return {
+        group: replace(peak, shift_s=round(peak.shift_s, 2) if abs(peak.shift_s) >= _NOISE_S else 0.0)
+        for group, peak in peaks.items()
+    }
 
 
 def shifted(values: Floats, steps: float) -> Floats:
@@ -144,4 +148,24 @@ def _balance(
         if top in (0, len(fits) - 1):
             return first
         steps[moving], best = lags[top] + _vertex(*fits[top - 1 : top + 2]), fits[top]
-    return steps if best >= _BALANCE_GOOD else first
+    return _polish(co2, flow, load, steps, step_s) if best >= _BALANCE_GOOD else first
+
+
+def _polish(co2: Floats, flow: Floats, load: Floats, first: list[float], step_s: float) -> list[float]:
+    """A parabola misses a lopsided peak. Regressing on the product's slopes has no such bias."""
+    steps, second = np.array(first), max(round(1 / step_s), 1)
+    for _ in range(3):
+        gas, exhaust = shifted(co2, steps[0]), shifted(flow, steps[1])
+        slopes = [(shifted(values, second) - shifted(values, -second)) / (2 * second) for values in (gas, exhaust)]
+        table = np.column_stack((gas * exhaust, slopes[0] * exhaust, gas * slopes[1], load))
+        table = table[~np.isnan(table).any(axis=1)]
+        if len(table) * step_s < _SHORTEST_S:
+            return first
+        table -= table.mean(axis=0)
+        weights = np.linalg.lstsq(table[:, :3], table[:, 3])[0]
+        if weights[0] <= 0:
+            return first
+        steps += weights[1:] / weights[0]
+        if np.abs(steps - first).max() > second:
+            return first
+    return [float(value) for value in steps]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from pemsd.columns import Columns, Json
+from pemsd.compare import TOLERANCE
 from pemsd.conformity.course import Course
 
 PASS, WARN, FAIL, NOT_ASSESSED = "pass", "warn", "fail", "not_assessed"
@@ -30,11 +31,12 @@ def at(time_s: float | None) -> str:
     return f"at {round(time_s or 0, 1):.12g} s"
 
 
-def figure(value: float, *limits: float) -> str:
+def figure(value: float, *limits: float, decimals: int = 0) -> str:
     """With as many decimals as it takes to tell the value from its limits."""
-    for decimals in range(1 if abs(value) >= 10 else 2, 7):
-        if all(round(value, decimals) != limit or abs(value - limit) < 1e-7 for limit in limits):
-            break
+    others = [limit for limit in limits if abs(value - limit) > abs(limit) * TOLERANCE]
+    decimals = decimals or (1 if abs(value) >= 10 else 2)
+    while decimals < 10 and any(round(value, decimals) == round(limit, decimals) for limit in others):
+        decimals += 1
     return f"{round(value, decimals) + 0.0:.12g}"
 
 

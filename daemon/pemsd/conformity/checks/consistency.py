@@ -60,9 +60,14 @@ class FuelConsistency(Check):
         r2 = min(covariance**2 / (spread_x * spread_y), 1.0) if spread_y > 1e-9 * yy else 0.0
         status = judge(within(slope, rule.slope), WARN) if at_least(r2, rule.min_r2) else FAIL
         message = (
-            f"Fuel flow from the exhaust against the ECU's has an r² of {r2:.4f}, which must be at least "
-            f"{rule.min_r2:g}, and a slope of {slope:.3f}, which should be {rule.slope[0]:g} to {rule.slope[1]:g}."
+            f"Fuel flow from the exhaust against the ECU's has an r² of {figure(r2, rule.min_r2, decimals=4)}, which "
+            f"must be at least {rule.min_r2:g}, and a slope of {figure(slope, *rule.slope, decimals=3)}, which should "
+            f"be {rule.slope[0]:g} to {rule.slope[1]:g}."
         )
+        if status == FAIL:
+            message = f"The exhaust does not follow the ECU's fuel flow; check the delays and the probe. {message}"
+        elif status == WARN:
+            message = f"The exhaust holds {'more' if slope > 1 else 'less'} fuel than the ECU reports. {message}"
         line = {"intercept_gs": y - slope * x, "from_gs": self._from_gs, "points": count}
         return Finding(status, message, {"r2": r2, "slope": slope}, line)
 

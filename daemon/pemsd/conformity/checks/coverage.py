@@ -66,18 +66,19 @@ class Ambient(Check):
 
     def __init__(self, course: Course) -> None:
         super().__init__(course)
-        self._missing = Stretches()
+        self._missing, self._outside = Stretches(), Stretches()
         self._weather = {name: Total() for name in ("ambient_k", "ambient_kpa", "humidity_pct", "altitude_m")}
 
     def feed(self, block: Columns) -> None:
         self._missing.add(block["time_s"], np.isnan(column(block, "ambient_k") + column(block, "ambient_kpa")))
+        self._outside.add(block["time_s"], block["_left_out"] == LeftOut.AMBIENT)
         for name, total in self._weather.items():
             total.add(column(block, name))
 
     def find(self) -> Finding:
         missing_s = self.course.duration_s(self._missing.count)
         outside_s = self.course.duration_s(self.course.left_out[LeftOut.AMBIENT])
-        message = f"{outside_s:g} s outside the ambient limits were left out."
+        message = f"{outside_s:g} s outside the ambient limits were left out, first {at(self._outside.first_s)}."
         if not outside_s:
             message = "No sample was left out for the weather."
         if missing_s:

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from pemsd.channels import uncorrected
-from pemsd.columns import Columns, Json, column
+from pemsd.channels import GASES, uncorrected
+from pemsd.columns import Columns, Json, column, has_values
 from pemsd.compare import at_most
 from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, PASS, WARN, Check, Finding, figure, not_assessed
 from pemsd.conformity.course import Course
@@ -26,6 +26,8 @@ class DriftCheck(Check):
         super().__init__(course)
         self.drifts: dict[str, Drift] = {}
         self._limited = [f"{name}_ppm" for name in course.limits if name != "pn"]
+        self._read: set[str] = set()  # the gases that have a reading in the test
+        self._corrected: set[str] = set()
         self._masses: dict[str, tuple[Total, Total]] = defaultdict(lambda: (Total(), Total()))
 
     @property
@@ -33,6 +35,8 @@ class DriftCheck(Check):
         return self.rules.drift.max_effect_pct
 
     def feed(self, block: Columns) -> None:
+        self._read |= {name for name in GASES if name not in self._read and has_values(block, name)}
+        self._corrected |= {name for name in GASES if uncorrected(name) in block}
         # Work and u are the same before and after correction, so g/kWh moves as concentration × flow does.
         flow_kgh = np.where(column(block, "zero_check") == 1, np.nan, np.maximum(column(block, "exhaust_flow_kgh"), 0))
         for name in (*self._limited, "co2_ppm"):
@@ -52,7 +56,7 @@ class DriftCheck(Check):
         return {name: drift.describe() | {"effect_pct": effects.get(name)} for name, drift in self.drifts.items()}
 
     def find(self) -> Finding:
-        whole = {name: drift for name, drift in self.drifts.items() if not drift.lacks}
+        whole = {name: drift for name, drift in self.drifts.items() if name in self._read and not drift.lacks}
         effects = self.effects_pct()
         sentences = [
             f"{_label(name)} drifted by {figure(max(map(abs, drift.drift_pct())), self.rules.drift.correct_from_pct)}"
@@ -67,12 +71,16 @@ class DriftCheck(Check):
         if not at_most(worst_pct, self.limit):
             return Finding(FAIL, f"{' '.join(sentences)} More than {self.limit:g} % voids the test.", worst_pct)
         if not whole:
-            lacks = [f"{_label(name)} lacks {', '.join(drift.lacks)}" for name, drift in self.drifts.items()]
+            lacks = [
+                f"{_label(name)} lacks {', '.join(drift.lacks) or 'readings'}" for name, drift in self.drifts.items()
+            ]
             return not_assessed("; ".join(lacks) or "no zero and span responses from before and after the test")
         status = PASS if at_most(abs(effects.get("co2_ppm", 0)), self.limit) else WARN
-        if not effects and any(drift.correct_span for drift in whole.values()):
+        if status == WARN:
+            sentences.append(f"More than {self.limit:g} % of CO2 voids nothing, but puts the CO2 windows in doubt.")
+        if due := [_label(name) for name, item in whole.items() if item.correct_span and name not in self._corrected]:
             status = WARN
-            sentences.append("It will be corrected, and judged, when the test is closed.")
+            sentences.append(f"{', '.join(due)} will be corrected, and judged, when the test is closed.")
         checked = {*whole, *(["nox_ppm"] if "no_ppm" in whole else []), *(["nmhc_ppm"] if "thc_ppm" in whole else [])}
         if unchecked := [_label(name) for name in self._limited if name not in checked]:
             sentences.append(f"No whole zero and span results for {', '.join(unchecked)}.")

@@ -2,7 +2,7 @@
 
 from pemsd.columns import Json
 from pemsd.compare import at_most, within
-from pemsd.conformity.checks.base import WARN, Check, Finding, figure, judge, not_assessed
+from pemsd.conformity.checks.base import WARN, Check, Finding, at, figure, judge, not_assessed
 from pemsd.timeline.zones import PARTS
 
 
@@ -63,7 +63,9 @@ class TripSpeeds(_TripCheck):
             elif high is None and at_most(mean, low):
                 wrong.append(f"The mean {part} speed is {figure(mean, low)} km/h, not above {low:g} km/h.")
             elif high is not None and not within(mean, (low, high)):
-                wrong.append(f"The mean {part} speed is {figure(mean, low, high)} km/h, outside {low:g} to {high:g}.")
+                wrong.append(
+                    f"The mean {part} speed is {figure(mean, low, high)} km/h, outside {low:g} to {high:g} km/h."
+                )
         right = ", ".join(f"{figure(mean)} km/h {part}" for part, mean in means.items() if mean is not None)
         return Finding(judge(not wrong), " ".join(wrong) or f"The mean speeds are {right}.", means)
 
@@ -86,9 +88,11 @@ class PartOverspeed(_TripCheck):
         shares = {PARTS[index]: 100 * fast / max(trip.samples[index], 1) for index, fast in enumerate(trip.too_fast)}
         message = (
             f"{figure(shares['urban'], self.limit)} % of the urban time was above {trip.speeds.urban_top_kmh:g} km/h, "
-            f"and {figure(shares['rural'], self.limit)} % of the rural time above {trip.speeds.rural_top_kmh:g}; "
+            f"and {figure(shares['rural'], self.limit)} % of the rural time above {trip.speeds.rural_top_kmh:g} km/h; "
             f"neither should exceed {self.limit:g} %."
         )
+        if trip.first_too_fast_s is not None:
+            message += f" The vehicle was first too fast {at(trip.first_too_fast_s)}."
         return Finding(judge(at_most(max(shares.values()), self.limit), WARN), message, shares)
 
 

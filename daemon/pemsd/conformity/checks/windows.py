@@ -2,7 +2,7 @@
 
 from pemsd.columns import Json, number
 from pemsd.compare import at_least, at_most
-from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, Check, Finding, figure, judge, not_assessed
+from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, Check, Finding, at, figure, judge, not_assessed
 from pemsd.conformity.limits import LABELS
 
 _NONE_CLOSED = not_assessed("no window has closed")
@@ -78,10 +78,11 @@ class UrbanWindows(Check):
         window = "valid warm work window" if self.rules.cold_warm_windows.applies else "valid work window"
         if not work.ranking.urban_count:
             left_s = self.course.trip.left_town_s
-            ended = f", which ended at {left_s:g} s" if left_s is not None and not self.course.trip.by_map else ""
+            ended = f", which ended {at(left_s)}" if left_s is not None and not self.course.trip.by_map else ""
             return Finding(FAIL, f"No {window} lies wholly in the urban part{ended}.", value)
         wrong = [
-            f"The lowest {LABELS[name]} CF of an urban window is {lowest[name]:.4f}, above the percentile of {cf:.4f}."
+            f"The lowest {LABELS[name]} CF of an urban window is {figure(lowest[name], cf, decimals=3)}, "
+            f"above the percentile of {figure(cf, lowest[name], decimals=3)}, so no urban window is left."
             for name, cf in limits.items()
             if not at_most(lowest[name], cf)
         ]
