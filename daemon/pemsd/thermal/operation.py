@@ -26,5 +26,4 @@ class Operation:
         running = inside & above(speed_rpm, self._engine_on_rpm)
         if not self._ran and running.any():
             anew = self._ran = True
-            inside &= index >= running.argmax()
-        return anew, running | (inside & np.isnan(speed_rpm))
+        return anew, running if self._ran else inside & np.isnan(speed_rpm)

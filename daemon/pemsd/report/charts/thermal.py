@@ -1,0 +1,32 @@
+"""Time at temperature, for the test report and the laboratory's."""
+
+from collections.abc import Sequence
+
+from pemsd.columns import Json
+from pemsd.report.charts.canvas import BELOW_PT, BLUE, FULL_PT, KEY_PT, LIMIT_LINE, Canvas, Chart
+from pemsd.thermal.histogram import Bin
+
+_HEIGHT_PT = 110.0
+
+
+def histogram_chart(
+    name: str, title: str, text: str, bins: Sequence[Bin], heights: Sequence[float], label: str, mark_c: float | None
+) -> Chart:
+    """A bar for each bin, and a line at the reference temperature where there is one."""
+    page = Canvas(name, FULL_PT, KEY_PT + _HEIGHT_PT + BELOW_PT)
+    axes = page.panel(KEY_PT, _HEIGHT_PT)
+    middles_c, width_c = [(item.from_c + item.to_c) / 2 for item in bins], bins[0].to_c - bins[0].from_c
+    axes.bar(middles_c, heights, 0.9 * width_c, color=BLUE, linewidth=0)
+    if mark_c is not None:
+        axes.axvline(mark_c, label="Reference temperature", **LIMIT_LINE)
+    axes.set(xlabel="Temperature, °C", ylabel=label, ylim=(0, None))
+    page.key()
+    return page.chart(title, text)
+
+
+def thermal_chart(thermal: Json) -> Chart:
+    title, bins = "Catalyst temperature", [Bin(**item) for item in thermal["histogram"]]
+    if not bins:
+        return Chart(title, "no catalyst temperature was recorded with the engine running")
+    text = "The hottest sensor of each second with the engine running, in bins of 10 °C."
+    return histogram_chart("thermal", title, text, bins, [item.seconds for item in bins], "Time, s", None)
