@@ -15,6 +15,7 @@ from pemsd.recording.records import Capture
 from pemsd.settings.setup import load_setup
 from pemsim import display
 from pemsim.bench.rig import START_TIMEOUT_S
+from pemsim.collection import CYCLES, collection_run
 from pemsim.demo import BROKER_PORT, DEFAULT_SPEED, TABLET_PORT, run_demo
 from pemsim.errors import SimError
 from pemsim.play import play as play_capture
@@ -104,6 +105,25 @@ def trip(
     """Write a simulated test as a recording and as a table, with its true work and masses."""
     faults = parse_faults(fault or [])
     scenario = Scenario(seed, minutes, analyser_delay, efm_delay, state_delays, drift, dry, gas_checks, poll_hz, faults)
+    _write(scenario, out)
+
+
+@app.command()
+def collection(
+    out: Out,
+    cycles: Annotated[int, Option(help="The cold cycle and the hot ones together, 1 to 20.")] = CYCLES,
+    seed: Seed = _DEFAULT.seed,
+    daemon: Annotated[bool, Option("--daemon", help="Drive it through the real daemon, at full speed.")] = False,
+) -> None:
+    """Drive the ageing procedure's collection run: one cold and nine hot WHVC cycles, fully loaded."""
+    scenario = collection_run(cycles, seed)
+    if daemon:
+        display.summarise(run_demo(scenario, out, math.inf, display.follow, 0, 0), out)
+    else:
+        _write(scenario, out)
+
+
+def _write(scenario: Scenario, out: Path) -> None:
     with display.progress_bar("Writing the trip") as progress:
         truth = write_trip(scenario, out, progress)
     totals = truth["test_totals"]

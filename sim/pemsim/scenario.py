@@ -11,6 +11,7 @@ from pemsd.errors import did_you_mean
 from pemsim.errors import SimError
 
 FULL_TRIP_MIN = 165.0
+CYCLE_S = 1800
 EVENTFUL_FROM_MIN = 10.0  # a shorter trip has no room for a fault or a zero check
 
 
@@ -51,11 +52,12 @@ class Scenario:
     poll_hz: int = 2  # each poll costs two steps of the daemon's clock
     faults: frozenset[Fault] = frozenset()
     day: date = field(default_factory=lambda: datetime.now(UTC).date())
+    cycles: int = 0  # of a collection run, in place of the road trip
 
     def __post_init__(self) -> None:
         for option, value, low, high in (
             ("--seed", self.seed, 0, 2**32 - 1),
-            ("--minutes", self.minutes, 1, 240),
+            ("--minutes", self.minutes, 1, self.cycles * CYCLE_S / 60 or 240),
             ("--analyser-delay", self.analyser_delay_s, 0, 20),
             ("--efm-delay", self.efm_delay_s, 0, 20),
             ("--drift", self.drift_pct, -30, 30),
@@ -69,7 +71,7 @@ class Scenario:
     @property
     def scale(self) -> float:
         """How much a short trip shrinks the warm-up and the tunnels."""
-        return min(1.0, self.minutes / FULL_TRIP_MIN)
+        return 1.0 if self.cycles else min(1.0, self.minutes / FULL_TRIP_MIN)
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream for each purpose, so that one option does not change the others' numbers."""

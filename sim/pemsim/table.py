@@ -29,6 +29,8 @@ def table_columns(day: Day, analyser: Analyser) -> Columns:
         "engine_torque_nm": per_second(day.drive.torque_nm),
         "coolant_k": coolant_reading_c(day) + ZERO_C_K,
     }
+    if day.scenario.cycles:
+        ecu |= {name: true[name] for name in ("scr_inlet_k", "scr_outlet_k", "regeneration")}
     gases = {f"{gas}_ppm": per_second(analyser.ppm[:, index]) for index, gas in enumerate(RANGES)}
     for columns, dropout in ((ecu, day.schedule.can_dropout), (gases, day.schedule.analyser_dropout)):
         columns.update({name: np.where(dropout.holds(second), np.nan, values) for name, values in columns.items()})

@@ -8,6 +8,7 @@ from pemsim.model.analyser import RANGES, ZERO_DRIFT_SHARE
 from pemsim.model.day import Day
 from pemsim.model.grid import STEPS_PER_S, Span, per_second
 from pemsim.model.schedule import FLUSH_S
+from pemsim.model.weather import ZERO_C_K
 
 GENERATOR = "pemsim"
 
@@ -68,6 +69,9 @@ def true_seconds(day: Day) -> Columns:
         "fuel_flow_gs": per_second(day.engine.fuel_gs),
         "exhaust_flow_kgh": per_second(day.exhaust.flow_gs * 3.6),
         **{f"{gas}_gs": per_second(day.exhaust.mass_gs(gas)) for gas in RANGES},
+        "scr_inlet_k": per_second(day.engine.exhaust_c) + ZERO_C_K,
+        "scr_outlet_k": per_second(day.engine.catalyst_c) + ZERO_C_K,
+        "regeneration": schedule.regeneration.holds(second).astype(np.float64),
         "in_test": in_test.astype(np.float64),
         "evaluated": evaluated.astype(np.float64),
     }

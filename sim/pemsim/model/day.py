@@ -6,6 +6,7 @@ from datetime import UTC, datetime, time
 import numpy as np
 
 from pemsd.columns import Bools, Floats
+from pemsim.collection import drive_cycles
 from pemsim.model.drive import Drive, drive
 from pemsim.model.engine import Engine, run_engine
 from pemsim.model.exhaust import Exhaust, burn
@@ -35,16 +36,20 @@ class Day:
         return datetime.combine(self.scenario.day, time(7, 30), UTC)
 
 
+def _drive_trip(scenario: Scenario, schedule: Schedule, time_s: Floats) -> tuple[Road, Drive]:
+    road, running = lay_road(scenario), schedule.engine.holds(time_s) & ~schedule.key_off.holds(time_s)
+    return road, drive(aimed_speed_ms(scenario, schedule), running, road)
+
+
 def simulate(scenario: Scenario) -> Day:
-    schedule, road = plan_day(scenario), lay_road(scenario)
+    schedule = plan_day(scenario)
     time_s = times(schedule.length_s)
-    running = schedule.engine.holds(time_s) & ~schedule.key_off.holds(time_s)
-    driven = drive(aimed_speed_ms(scenario, schedule), running, road)
+    road, driven = (drive_cycles if scenario.cycles else _drive_trip)(scenario, schedule, time_s)
     air = weather(time_s, road.along(road.altitude_m, driven.distance_m))
     engine = run_engine(scenario, driven, air, schedule.regeneration.holds(time_s))
 
     in_tunnel = np.zeros(len(time_s), np.bool_)
-    for share, length_m in _TUNNELS:
+    for share, length_m in () if scenario.cycles else _TUNNELS:
         entered_s = schedule.motorway_s + share * (schedule.engine.end_s - schedule.motorway_s)
         inside_m = driven.distance_m - driven.distance_m[int(entered_s * STEPS_PER_S)]
         in_tunnel |= (inside_m > 0) & (inside_m < length_m * scenario.scale)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,17 @@ from pemsim.model.route import POINT_SPACING_M, Road
 GRAVITY_MS2 = 9.81
 AIR_DENSITY_KGM3 = 1.2
 _ACCELERATION_MS2, _BRAKING_MS2 = 0.85, 1.1
-_DRIVER_S, _TORQUE_S, _SYNCHRONISE_S = 2.5, 0.45, 0.35  # time constants
+DRIVER_S, _TORQUE_S, _SYNCHRONISE_S = 2.5, 0.45, 0.35  # time constants
 _SHIFT_S, _BETWEEN_SHIFTS_S = 0.9, 3.0
 _RPM_PER_MS = [ratio * truck.AXLE_RATIO / truck.WHEEL_RADIUS_M * 30 / math.pi for ratio in truck.GEAR_RATIOS]
+
+
+class Style(NamedTuple):
+    """The load, and how hard the driver is willing to go."""
+
+    mass_kg: float = truck.MASS_KG
+    acceleration_ms2: float = _ACCELERATION_MS2
+    braking_ms2: float = _BRAKING_MS2
 
 
 @dataclass(frozen=True)
@@ -43,16 +52,17 @@ def _choose_gear(gear: int, speed_ms: float, load: float) -> int:
     return gear
 
 
-def drive(aim_ms: Floats, running: Bools, road: Road) -> Drive:
+def drive(aim_ms: Floats, running: Bools, road: Road, style: Style | None = None) -> Drive:
+    mass_kg, acceleration_ms2, braking_ms2 = style or Style()
     grades = (np.diff(road.altitude_m) / POINT_SPACING_M).tolist()
     speed_ms = distance_m = engine_rpm = torque_nm = load = 0.0
     gear, since_shift_s = 0, _BETWEEN_SHIFTS_S
     rows = []
     for wanted_ms, on in zip(aim_ms.tolist(), running.tolist(), strict=True):
         slope = truck.ROLLING_RESISTANCE + grades[int(distance_m / POINT_SPACING_M)]
-        resistance_n = truck.MASS_KG * GRAVITY_MS2 * slope + AIR_DENSITY_KGM3 / 2 * truck.DRAG_AREA_M2 * speed_ms**2
-        wanted_ms2 = (wanted_ms - speed_ms) / _DRIVER_S if wanted_ms else -_BRAKING_MS2
-        wanted_n = truck.MASS_KG * min(max(wanted_ms2, -_BRAKING_MS2), _ACCELERATION_MS2) + resistance_n
+        resistance_n = mass_kg * GRAVITY_MS2 * slope + AIR_DENSITY_KGM3 / 2 * truck.DRAG_AREA_M2 * speed_ms**2
+        wanted_ms2 = (wanted_ms - speed_ms) / DRIVER_S if wanted_ms else -_BRAKING_MS2
+        wanted_n = mass_kg * min(max(wanted_ms2, -braking_ms2), acceleration_ms2) + resistance_n
 
         since_shift_s += STEP_S
         if since_shift_s > _BETWEEN_SHIFTS_S and (chosen := _choose_gear(gear, speed_ms, load)) != gear:
@@ -76,7 +86,7 @@ def drive(aim_ms: Floats, running: Bools, road: Road) -> Drive:
         traction_n *= truck.DRIVELINE_EFFICIENCY if traction_n > 0 else 1 / truck.DRIVELINE_EFFICIENCY
         brake_n = max(0.0, traction_n - wanted_n) if wanted_n < 0 else 0.0
         before_ms = speed_ms
-        speed_ms = max(0.0, speed_ms + (traction_n - brake_n - resistance_n) / truck.MASS_KG * STEP_S)
+        speed_ms = max(0.0, speed_ms + (traction_n - brake_n - resistance_n) / mass_kg * STEP_S)
         mean_ms = (before_ms + speed_ms) / 2
         distance_m += mean_ms * STEP_S
         rows.append((mean_ms, distance_m, engine_rpm, torque_nm, friction_nm, load, traction_n, brake_n))

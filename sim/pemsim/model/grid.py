@@ -20,6 +20,11 @@ class Span(NamedTuple):
         return (time_s >= self.start_s) & (time_s < self.end_s)
 
 
+class Spans(tuple[Span, ...]):
+    def holds(self, time_s: Floats) -> Bools:
+        return np.asarray(np.any([span.holds(time_s) for span in (NEVER, *self)], axis=0))
+
+
 NEVER = Span(0, 0)
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from pemsim.model.grid import NEVER, Span
-from pemsim.scenario import EVENTFUL_FROM_MIN, Fault, Scenario
+from pemsim.model.grid import NEVER, Span, Spans
+from pemsim.scenario import CYCLE_S, EVENTFUL_FROM_MIN, Fault, Scenario
 
 GAS_CHECK_S = 55
 FLUSH_S = 15
@@ -12,6 +12,7 @@ _WARM_UP_S = 600  # about what the coolant needs; shares count from then
 _URBAN_SHARE, _RURAL_SHARE = 0.31, 0.25
 _DROPOUT_S = 45
 _KEY_OFF_S = 40
+_CYCLES_PER_REGENERATION, _REGENERATION_S = 4, (1200, 1740)  # on the cycle's motorway
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Schedule:
     can_dropout: Span
     analyser_dropout: Span
     gps_outage: Span
-    regeneration: Span
+    regeneration: Span | Spans
     malfunction: Span
     first_ec1_s: float
 
@@ -47,6 +48,12 @@ class Schedule:
 
 def _zero_and_span(from_s: int) -> list[tuple[int, str]]:
     return [(from_s + index * GAS_CHECK_S, name) for index, name in enumerate(("zero", "span", "sample"))]
+
+
+def _cycle_regenerations(start_s: float, cycles: int) -> Spans:
+    """Ten cycles hold the two that Annex XI, Appendix 3, 2.2.14 asks for."""
+    numbers = range(_CYCLES_PER_REGENERATION - 1, cycles, _CYCLES_PER_REGENERATION)
+    return Spans(Span(*(start_s + number * CYCLE_S + edge_s for edge_s in _REGENERATION_S)) for number in numbers)
 
 
 def plan_day(scenario: Scenario) -> Schedule:
@@ -81,7 +88,8 @@ def plan_day(scenario: Scenario) -> Schedule:
         can_dropout=span(Fault.CAN_DROPOUT, 0.66, _DROPOUT_S),
         analyser_dropout=span(Fault.ANALYSER_DROPOUT, 0.76, _DROPOUT_S),
         gps_outage=span(Fault.GPS_OUTAGE, 0.38, 0.06 * drive_s),
-        regeneration=span(Fault.REGENERATION, 0.85, 0.08 * drive_s),
+        regeneration=_cycle_regenerations(engine.start_s, scenario.cycles)
+        or span(Fault.REGENERATION, 0.85, 0.08 * drive_s),
         malfunction=span(Fault.MIL, 0.6, drive_s),
         first_ec1_s=after(0.4) if Fault.LATE_EC1 in scenario.faults else 0,
     )
