@@ -6,6 +6,7 @@ from pemsd import channels
 from pemsd.columns import Json
 from pemsd.errors import PemsdError, did_you_mean
 from pemsd.service.day import ACTIONS
+from pemsd.service.gas_check import CHECK_GASES
 from pemsd.service.logger import Logger
 
 MAX_NOTE = 2000
@@ -32,6 +33,9 @@ class Operator:
         if ending := self._logger.act(action, named, text, by="operator"):
             result = await asyncio.shield(ending)
             answer |= {"verdict": result["verdict"]} if result else {"warning": "The result could not be written."}
+        elif action in (*CHECK_GASES, "confirm"):
+            self._logger.run_timers()
+            answer["next"] = self._logger.status()["procedure"]["text"]
         return answer
 
     def _checked(self, action: str, names: list[str], text: str) -> list[str]:
@@ -39,7 +43,7 @@ class Operator:
             raise PemsdError(f'"{action}" is no action.{did_you_mean(action, ACTIONS)} Allowed: {", ".join(ACTIONS)}.')
         if len(text) > MAX_NOTE or (action == "note" and not text.strip()):
             raise PemsdError(f"A note needs a text of 1 to {MAX_NOTE} characters.")
-        if names and action not in ("zero", "span", "sample"):
+        if names and action not in ("zero", "span", "sample", *CHECK_GASES):
             raise PemsdError(f"{action} takes no channels.")
         gases = [
             name

@@ -5,8 +5,12 @@ import numpy as np
 from pemsd import channels
 from pemsd.columns import SECOND_NS, Columns, Json, length, number, rows
 from pemsd.passes.live import LivePass
+from pemsd.protocols.ak import GasState
 from pemsd.report.tables import cells, public_columns
+from pemsd.service.checklist import checklist
+from pemsd.service.gas_check import analysed, analysers
 from pemsd.settings.setup import Setup
+from pemsd.timeline.gas_states import state_column
 
 STATUS_FORMAT = 1
 _STALE_S = 3.0
@@ -15,12 +19,28 @@ _NOT_YET_KNOWN = ("in_test", "evaluated", "left_out", "trip_part")
 
 
 def live_status(setup: Setup, live: LivePass) -> Json:
-    return {
+    facts = live.sampler.decoder.can.diagnostics.facts()
+    status = {
         "time_s": round(live.sampler.until_ns / SECOND_NS, 3),
         "sample": _last_sample(live.assessor.evaluation.samples),
         "sources": {name: _source(setup, live, name) for name in setup.settings.sources},
-        "vehicle": live.sampler.decoder.can.diagnostics.facts(),
+        "analysers": _analysers(setup, live),
+        "vehicle": facts | {"vin": facts.get("vin") or setup.settings.vehicle.vin},
     } | live.figures()
+    return status | {"checklist": checklist(setup, live.assessor.evaluation.course, status)}
+
+
+def _analysers(setup: Setup, live: LivePass) -> Json:
+    """What each gas channel had at its detector in the last sample, and its last zero and span responses."""
+    samples, responses = live.assessor.evaluation.samples, getattr(live, "responses", None) or live._responses
+    responses = responses.by_gas()
+    described = {}
+    for name in (name for name in analysed(analysers(setup)) if name in channels.GASES):
+        states = samples.get(state_column(name))
+        last = {item.kind: {"time_s": item.time_s, "value_ppm": item.value_ppm} for item in responses.get(name, [])}
+        gas = None if states is None else GasState(int(states[-1])).name.lower()
+        described[name] = {"gas": gas, "zero": last.get("zero"), "span": last.get("span")}
+    return described
 
 
 def _last_sample(samples: Columns) -> Json:
