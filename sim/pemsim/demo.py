@@ -13,6 +13,7 @@ import tomli_w
 
 from pemsd.columns import SECOND_NS, Json
 from pemsd.recording.reader import segment_paths
+from pemsd.service.pairing import paired_link
 from pemsd.settings.setup import load_setup
 from pemsim.bench.daemon import LOOPBACK, Daemon, reserved_port
 from pemsim.bench.operator import Operator
@@ -36,7 +37,8 @@ BROKER_PORT, TABLET_PORT = 1883, 8080
 class Running:
     """What an onlooker needs."""
 
-    tablet: str
+    tablet: str  # the link that pairs
+    token: str
     broker: str
     topics: str
     length_s: int
@@ -109,7 +111,8 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
     """Returns the closed recording."""
     setup, daemon = load_setup(path), Daemon(path, log)
     settings = setup.settings
-    operator = Operator(settings.tablet.listen, settings.tablet.token or "")
+    token = settings.tablet.token or ""
+    operator = Operator(settings.tablet.listen, token)
     devices = {ANALYSER: EmulatedDevice(Analyser(day), day.schedule.analyser_dropout)}
     answers: list[Json] = []
     with ExitStack() as stack:
@@ -127,7 +130,8 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
                 )
             )
             running = Running(
-                tablet=f"http://{settings.tablet.listen}/",
+                tablet=paired_link(f"http://{settings.tablet.listen}", token),
+                token=token,
                 broker=f"{LOOPBACK}:{settings.broker.port}",
                 topics=f"pemsd/{settings.logger.name}/#",
                 length_s=day.schedule.length_s,

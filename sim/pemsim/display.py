@@ -14,6 +14,7 @@ from rich.text import Text
 
 from pemsd.columns import Json
 from pemsd.recording.records import Progress
+from pemsd.settings.fields import split_address
 from pemsim.demo import Outcome, Running
 
 console = Console(markup=False, highlight=False, emoji=False)
@@ -71,7 +72,9 @@ def _status_line(now_s: float, status: Json) -> str:
 def follow(running: Running) -> Iterator[None]:
     """Shows the daemon's own status, from a thread, so that asking never delays a device."""
     say(f"Tablet page  {running.tablet}")
-    say(f"MQTT broker  {running.broker}, topics {running.topics}")
+    say(f"MQTT broker  {running.broker}, topics {running.topics}, user pemsd, password {running.token}")
+    host, port = split_address(running.broker)
+    say(f"Subscribe    mosquitto_sub -h {host} -p {port} -u pemsd -P {running.token} -t '{running.topics}' -v")
     done = threading.Event()
 
     def refresh(shown: bars.Progress) -> None:

@@ -24,11 +24,11 @@ class Operator:
 
     def _ask(self, path: str, body: Json | None, timeout_s: float) -> tuple[int, Json]:
         connection = HTTPConnection(self._host, self._port, timeout=timeout_s)
+        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
         try:
             if body is None:
-                connection.request("GET", path)
+                connection.request("GET", path, headers=headers)
             else:
-                headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
                 connection.request("POST", path, json.dumps(body), headers)
             response = connection.getresponse()
             text = response.read()

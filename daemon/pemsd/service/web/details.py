@@ -1,0 +1,105 @@
+"""What the engineer's view shows beyond the status: charts, route, signals and events. Its size has a bound."""
+
+import numpy as np
+
+from pemsd import channels
+from pemsd.columns import SECOND_NS, Columns, Floats, Json, column, first_of, length, number, rows
+from pemsd.compare import ZERO_C_K
+from pemsd.passes.live import LivePass
+from pemsd.report.events import Entry, log_entries, operator_notes, plain
+from pemsd.report.tables import public_columns
+from pemsd.settings.setup import Setup
+
+SPANS_S = {"recent": 600.0, "all": np.inf}
+_BUCKETS, _ROUTE_POINTS, _EVENTS = 300, 800, 100
+_NO_SIGNALS = ("time_s", "utc", "in_test", "evaluated", "left_out", "trip_part", *channels.FLAGS)
+
+
+def details(setup: Setup, live: LivePass, span: str) -> Json:
+    samples = live.assessor.evaluation.samples
+    samples = samples if length(samples) else {"time_s": np.zeros(0)}
+    first = np.searchsorted(samples["time_s"], samples["time_s"][-1] - SPANS_S[span]) if length(samples) else 0
+    return {
+        "charts": _charts(rows(samples, slice(first, None))),
+        "route": _route(samples),
+        "signals": _signals(setup, live, samples),
+        "events": _events(live.sampler.events),
+    }
+
+
+def _listed(values: Floats, decimals: int) -> list[float | None]:
+    return [number(value) for value in np.round(values, decimals).tolist()]
+
+
+def _charts(samples: Columns) -> Json:
+    """The lowest and highest value of each stretch, so that thinning hides no peak."""
+    starts = np.arange(0, length(samples), max(-(-length(samples) // _BUCKETS), 1))
+    series = {
+        "speed_kmh": first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh"),
+        "engine_power_kw": column(samples, "engine_power_kw"),
+        "nox_ppm": column(samples, "nox_ppm"),
+        "co2_pct": column(samples, "co2_ppm") / 1e4,
+        "exhaust_flow_kgh": column(samples, "exhaust_flow_kgh"),
+        "coolant_c": column(samples, "coolant_k") - ZERO_C_K,
+    }
+    return {
+        "time_s": samples["time_s"][starts].tolist(),
+        "zero_check": (np.fmax.reduceat(column(samples, "zero_check"), starts) == 1).tolist(),
+        "series": {
+            name: {
+                key: _listed(pick.reduceat(values, starts), 2) for key, pick in (("low", np.fmin), ("high", np.fmax))
+            }
+            for name, values in series.items()
+        },
+    }
+
+
+def _route(samples: Columns) -> Json:
+    which = np.unique(np.linspace(0, length(samples) - 1, min(length(samples), _ROUTE_POINTS)).astype(int))
+    names = {"latitude_deg": "latitude_deg", "longitude_deg": "longitude_deg", "part": "_part"}
+    return {key: _listed(column(samples, name)[which], 6) for key, name in names.items()}
+
+
+def _signals(setup: Setup, live: LivePass, samples: Columns) -> list[Json]:
+    """Each channel's last valid reading, and what is calculated from them as of the last sample."""
+    now_s = live.sampler.until_ns / SECOND_NS
+    expected = [name for item in setup.settings.instrument for name in item.measures]
+    signals = {name: _signal(name, None, None, False) for name in expected}
+    if length(samples):
+        last = public_columns(rows(samples, slice(-1, None)))
+        for name in (name for name in last if name not in _NO_SIGNALS):
+            value = number(last[name][0])
+            signals[name] = _signal(
+                name, value, None if value is None else now_s - last["time_s"][0], value is not None
+            )
+    for name, (t_ns, value) in live.sampler.decoder.latest.items():
+        if name in channels.CHANNELS or name.startswith("extra_"):
+            age_s = now_s - t_ns / SECOND_NS
+            signals[name] = _signal(
+                name, number(value), age_s, age_s <= channels.lookup(name).fresh_s, calculated=False
+            )
+    return [signals[name] for name in sorted(signals)]
+
+
+def _signal(name: str, value: float | None, age_s: float | None, fresh: bool, calculated: bool = True) -> Json:
+    return {
+        "name": name,
+        "value": value,
+        "age_s": None if age_s is None else round(float(age_s), 1),
+        "fresh": fresh,
+        "calculated": calculated and value is not None,
+    }
+
+
+def _events(events: list[Json]) -> list[Json]:
+    """The newest first."""
+    last = [event for event in events[-_EVENTS:] if event.get("reason") != "not opened yet"]
+    faults = [
+        Entry(
+            event["time_s"], "can", "Fault: " + plain({k: v for k, v in event.items() if k not in ("time_s", "kind")})
+        )
+        for event in last
+        if event["kind"] == "fault"
+    ]
+    entries = [*log_entries({"events": last}), *operator_notes({"events": last}), *faults]
+    return [entry._asdict() for entry in reversed(sorted(entries, key=lambda entry: entry.time_s))]

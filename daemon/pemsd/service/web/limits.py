@@ -1,0 +1,46 @@
+"""The server shares its event loop with the devices, so no client may take much of it, or keep others out."""
+
+import asyncio
+import time
+from weakref import WeakKeyDictionary
+
+from aiohttp import web
+
+MAX_CONNECTIONS = 64
+MAX_BODY = 16 << 10
+BODY_WITHIN_S = 5
+REQUESTS_PER_S, BURST = 50, 100
+
+
+class Pace:
+    """Requests beyond the rate wait their turn."""
+
+    def __init__(self) -> None:
+        self._next_s = 0.0
+
+    async def turn(self) -> None:
+        now_s = time.monotonic()
+        self._next_s = max(self._next_s, now_s - BURST / REQUESTS_PER_S) + 1 / REQUESTS_PER_S
+        if self._next_s > now_s:
+            await asyncio.sleep(min(self._next_s - now_s, MAX_CONNECTIONS / REQUESTS_PER_S))
+        # Clients that hung up while they waited leave no debt behind.
+        self._next_s = min(self._next_s, now_s + MAX_CONNECTIONS / REQUESTS_PER_S)
+
+
+class Door:
+    """Makes room for a new connection by dropping an old one: tablets that left the Wi-Fi never say goodbye."""
+
+    def __init__(self) -> None:
+        self._rank: WeakKeyDictionary[asyncio.BaseTransport, tuple[bool, float]] = WeakKeyDictionary()
+
+    def favour(self, request: web.Request, busy: bool) -> None:
+        """Connections that showed the token go last; of those, the ones that wait for an answer."""
+        if request.transport:
+            self._rank[request.transport] = (busy, time.monotonic())
+
+    def admit(self, server: web.Server) -> asyncio.Protocol:
+        open_now = [item.transport for item in server.connections if item.transport and not item.transport.is_closing()]
+        open_now.sort(key=lambda transport: self._rank.get(transport, (False, 0)))
+        for transport in open_now[: max(len(open_now) + 1 - MAX_CONNECTIONS, 0)]:
+            transport.abort()
+        return server()
