@@ -107,6 +107,8 @@ _TABLE = (
     _slow("dpf_drop", "kpa", 0, 200),
     _slow("scr_inlet", "k", _ABOVE_RAW_ZERO_K, 1400),
     _slow("scr_outlet", "k", _ABOVE_RAW_ZERO_K, 1400),
+    _fast("catalyst_temp", "k", 200, 1500),  # this and the numbered ones are thermocouples
+    *(_fast(f"catalyst_{number}", "k", 200, 1500) for number in range(1, 9)),
     # A resting NOx sensor sends the top of its range, 3012.75 ppm.
     _fast("nox_engine_out", "ppm", -100, 3012),
     _fast("nox_tailpipe", "ppm", -100, 3012),

@@ -47,6 +47,7 @@ def conclude(setup: Setup, assessor: Assessor, drifts: dict[str, Drift], provena
     result |= {
         "rules": {"name": setup.rules.name, "title": setup.rules.title},
         "vehicle": _vehicle(setup, samples, sampler),
+        "thermal": assessor.thermal.summary(),
         "alignment": provenance.alignment,
         "input": provenance.input,
         "overrides": setup.overrides,

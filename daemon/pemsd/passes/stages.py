@@ -12,6 +12,7 @@ from pemsd.protocols.decoder import Decoder
 from pemsd.recording.records import Batch, Capture
 from pemsd.settings.model import Settings
 from pemsd.settings.setup import Setup
+from pemsd.thermal.summary import Thermal
 from pemsd.timeline.grid import UTC_OFFSET, Timeline
 from pemsd.timeline.zones import Zones
 
@@ -70,9 +71,11 @@ class Assessor:
     def __init__(self, setup: Setup, step_s: float, measured: set[str], dry: set[str]) -> None:
         self.emissions = Emissions(setup.settings, measured, dry)
         self.evaluation = Evaluation(setup, step_s, with_derived(measured))
+        self.thermal = Thermal(step_s, setup.rules.test.engine_on_rpm)
         self._zones = load_zones(setup)
 
     def feed(self, block: Columns) -> None:
         if length(block):
+            self.thermal.feed(block)
             block = self.emissions.feed(block)
             self.evaluation.feed(block | {"zone": self._zones.of(block)} if self._zones else block)
