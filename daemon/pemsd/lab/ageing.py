@@ -1,0 +1,159 @@
+"""Thermal ageing of a replacement device: equations 1 to 5 of Annex XI, Appendix 3."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import fmean
+
+import numpy as np
+
+from pemsd.columns import Floats
+from pemsd.compare import ZERO_C_K, at_most, within
+from pemsd.lab.arrhenius import HOUR_S, acceleration, bin_hours, check_bins, measured_hours
+from pemsd.lab.rules import REPLACEMENT, RuleError, require_positive, round_up
+from pemsd.lab.schedule import MODES, SEQUENCE_S
+from pemsd.thermal.histogram import WIDTH_C, Bin, celsius, histogram
+from pemsd.thermal.regenerations import Regeneration
+
+REACTIVITY_K = {"doc": 18_050, "dpf": 18_050, "scr-fe": 5175, "scr-cu": 11_550, "scr-v": 5175, "lnt": 18_050}  # 2.3.3
+HOTTEST_C = 800.0  # 2.4.3.8
+_LEAST_SHARE_OF_LIFE = 0.1  # 2.4.2.8
+_LEAST_SHARE_OF_REGENERATIONS = 0.5  # 2.4.3.9
+_LEAST_MODE_SCALE = 1 / min(mode.time_s for mode in MODES)  # every mode keeps a second
+
+
+def clause(point: str) -> str:
+    return f"{REPLACEMENT}, Appendix 3, {point}"
+
+
+@dataclass(frozen=True)
+class Regenerating:
+    duration_h: float  # t_AR
+    between_h: float  # t_BAR
+
+    def in_life(self, life_hours: float) -> float:
+        """N_AR."""
+        require_positive(duration_h=self.duration_h, between_h=self.between_h)
+        return life_hours / (self.duration_h + self.between_h)
+
+
+@dataclass(frozen=True)
+class Ageing:
+    reactivity_k: float
+    reference_k: float
+    life_hours: float
+    bins: list[Bin]
+    scale: float  # from the histogram's time to useful life
+    equivalent_hours: float  # AT
+    effective_hours: float  # AE
+    modes_hours: float  # the part of AE that the eleven modes give
+    sequence_hours: float  # t_TS
+    calculated: float  # AT / AE
+    life_floor: int
+    regeneration_floor: int
+
+    @property
+    def sequences(self) -> int:
+        """N_TS."""
+        return max(round_up(self.calculated), self.life_floor, self.regeneration_floor)
+
+
+def equivalent_hours(bins: Sequence[Bin], life_hours: float, reference_k: float, reactivity_k: float) -> float:
+    """AT, by equations 1 and 2."""
+    require_positive(life_hours=life_hours)
+    check_bins(bins, WIDTH_C, clause("2.2.11"))
+    return math.fsum(bin_hours(bins, reference_k, reactivity_k, life_hours / measured_hours(bins)))
+
+
+def effective_hours(sequences_k: Sequence[Floats], reference_k: float, reactivity_k: float) -> float:
+    """AE, by equations 3 and 4, from one value a second. A missing second ages nothing."""
+    if len(sequences_k) < 2:
+        raise RuleError(
+            f"Temperatures of at least two thermal sequences are needed, not {len(sequences_k)}; "
+            "the warm-up sequence does not count.",
+            clause("2.4.2.3"),
+        )
+    return fmean(float(np.nansum(acceleration(each, reference_k, reactivity_k))) for each in sequences_k) / HOUR_S
+
+
+def check_bed_temperature(temperatures_k: Floats, name: str) -> None:
+    peak_c = celsius(float(np.nanmax(temperatures_k)))
+    if peak_c > HOTTEST_C:
+        raise RuleError(
+            f"{name} reaches {peak_c:g} °C after {np.nanargmax(temperatures_k)} s; "
+            f"no bed temperature may exceed {HOTTEST_C:g} °C.",
+            clause("2.4.3.8"),
+        )
+
+
+def regenerating_in_field(found: Sequence[Regeneration], field_hours: float) -> Regenerating:
+    """Means of what was seen. A single regeneration is taken to recur once in each such collection."""
+    duration_s = fmean(item.duration_s for item in [item for item in found if item.whole] or found)
+    gaps_s = [after.operating_s - before.operating_s - before.duration_s for before, after in pairwise(found)]
+    between_s = fmean(gaps_s or [field_hours * HOUR_S - duration_s])
+    if between_s <= 0:
+        raise RuleError("The field data are one single regeneration.", clause("2.2.14"))
+    return Regenerating(duration_s / HOUR_S, between_s / HOUR_S)
+
+
+def age(
+    field_k: Floats,
+    sequences_k: Sequence[Floats],
+    reactivity_k: float,
+    life_hours: float,
+    reference_k: float,
+    regenerating: Regenerating | None = None,
+    bin_c: float = WIDTH_C,
+) -> Ageing:
+    """One device, from the hottest temperature of each second in the field and in each sequence on the bench."""
+    require_positive(bin_c=bin_c)
+    bins = histogram(field_k, bin_c)
+    check_bins(bins, WIDTH_C, clause("2.2.11"))
+    check_bed_temperature(field_k, "The field data")
+    for number, each in enumerate(sequences_k, 1):
+        check_bed_temperature(each, f"Sequence {number}")
+    low_k, high_k = float(np.nanmin(field_k)), float(np.nanmax(field_k))
+    if not within(reference_k, (low_k, high_k)):
+        raise RuleError(
+            f"The reference temperature of {reference_k - ZERO_C_K:g} °C lies outside the field's range, "
+            f"{celsius(low_k):g} to {celsius(high_k):g} °C.",
+            clause("2.3.1"),
+        )
+    equivalent = equivalent_hours(bins, life_hours, reference_k, reactivity_k)
+    effective = effective_hours(sequences_k, reference_k, reactivity_k)
+    sequence_hours = fmean(map(len, sequences_k)) / HOUR_S
+    regenerations = regenerating.in_life(life_hours) if regenerating else 0
+    return Ageing(
+        reactivity_k,
+        reference_k,
+        life_hours,
+        bins,
+        life_hours / measured_hours(bins),
+        equivalent,
+        effective,
+        effective_hours([each[:SEQUENCE_S] for each in sequences_k], reference_k, reactivity_k),
+        sequence_hours,
+        equivalent / effective,
+        round_up(_LEAST_SHARE_OF_LIFE * life_hours / sequence_hours),
+        round_up(_LEAST_SHARE_OF_REGENERATIONS * regenerations),
+    )
+
+
+def mode_scale(device: Ageing, sequences: int) -> float:
+    """By 2.4.3.10, the share of its time that each mode keeps where the regenerations set N_TS.
+
+    The regeneration itself cannot be shortened, and the schedule still lasts 10 % of useful life.
+    """
+    if sequences > device.regeneration_floor or at_most(sequences, device.calculated) or not device.modes_hours:
+        return 1.0
+    modes_h = min(device.sequence_hours, SEQUENCE_S / HOUR_S)
+    for_ageing = 1 - (device.effective_hours - device.equivalent_hours / sequences) / device.modes_hours
+    for_length = 1 - (device.sequence_hours - _LEAST_SHARE_OF_LIFE * device.life_hours / sequences) / modes_h
+    return min(max(for_ageing, for_length, _LEAST_MODE_SCALE), 1.0)
+
+
+def common_sequences(devices: Sequence[Ageing], inseparable: bool = False) -> int | None:
+    """N_TS of devices aged together; None where theirs differ and they can be parted (2.4.2.10, 2.4.2.11)."""
+    counts = {device.sequences for device in devices}
+    return max(counts) if inseparable or len(counts) == 1 else None

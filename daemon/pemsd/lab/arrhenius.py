@@ -1,0 +1,36 @@
+"""Time at one temperature as time at another. Both ageing procedures rest on it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pemsd.columns import Floats
+from pemsd.lab.rules import RuleError, require_positive
+from pemsd.thermal.histogram import Bin
+
+HOUR_S = 3600
+
+
+def acceleration(temperatures_k: Floats, reference_k: float, reactivity_k: float) -> Floats:
+    """exp(R/T_r − R/T): the hours at the reference temperature that one hour at each of these is worth."""
+    require_positive(reference_k=reference_k, reactivity_k=reactivity_k)
+    return np.exp(reactivity_k / reference_k - reactivity_k / temperatures_k)
+
+
+def measured_hours(bins: Sequence[Bin]) -> float:
+    return math.fsum(item.seconds for item in bins) / HOUR_S
+
+
+def bin_hours(bins: Sequence[Bin], reference_k: float, reactivity_k: float, scale: float = 1.0) -> Floats:
+    """Each bin's time, multiplied by the scale, as hours at the reference temperature."""
+    middles_k, seconds = np.array([item.middle_k for item in bins]), np.array([item.seconds for item in bins])
+    return np.asarray(seconds / HOUR_S * scale * acceleration(middles_k, reference_k, reactivity_k))
+
+
+def check_bins(bins: Sequence[Bin], widest_c: float, clause: str) -> None:
+    if not measured_hours(bins) > 0:
+        raise RuleError("The histogram holds no time.", clause)
+    width_c = max(item.to_c - item.from_c for item in bins)
+    if width_c > widest_c + 1e-9:
+        raise RuleError(f"Bins of {width_c:g} °C are too wide: the most is {widest_c:g} °C.", clause)

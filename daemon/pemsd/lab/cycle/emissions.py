@@ -1,0 +1,149 @@
+"""Puts the formulas in their order: from the rows of a run, or its modes, to mass rates.
+
+Columns are `<gas>_ppm`, `exhaust_flow_kgh`, `diluted_flow_kgh`, `fuel_flow_kgh`, `intake_air_kgh`, `tunnel_flow_kgh`,
+`dilution_air_kgh`, `humidity_gkg` and `intake_air_k`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pemsd.columns import Columns, Floats, length
+from pemsd.errors import PemsdError
+from pemsd.fuels import FUELS
+from pemsd.lab.cycle import clause, gases
+from pemsd.lab.cycle.cell import MEASURED, Cell
+from pemsd.lab.cycle.particulates import equivalent_diluted_flow, particulate_by_ratio_g, particulate_g
+from pemsd.lab.rules import RuleError
+
+_ROUNDS = 4  # D and the wet concentrations depend on each other, but barely
+
+
+@dataclass(frozen=True)
+class Rates:
+    gh: Columns  # by gas; NOx has its humidity factor
+    nox_factor: Floats | None = None
+    dilution: Floats | None = None
+
+
+class _Rows:
+    """A transient run has one dilution factor and one NOx factor; each mode has its own."""
+
+    def __init__(self, columns: Columns, cell: Cell, transient: bool) -> None:
+        self.columns, self.cell, self.transient = columns, cell, transient
+
+    def need(self, name: str, purpose: str) -> Floats:
+        if name in self.columns:
+            return self.columns[name]
+        if (given := getattr(self.cell, name, None)) is None:
+            where = "a column or a key of the cell file" if name in Cell.model_fields else "a column"
+            raise PemsdError(f"{purpose} needs {name}, as {where}.")
+        return np.full(length(self.columns), float(given))
+
+    def whole(self, values: Floats, weights: Floats | None = None) -> Floats:
+        return np.full(len(values), np.average(values, weights=weights)) if self.transient else values
+
+
+def exhaust_flow_kgh(columns: Columns) -> Floats:
+    if "exhaust_flow_kgh" in columns:
+        return columns["exhaust_flow_kgh"]
+    if {"intake_air_kgh", "fuel_flow_kgh"} <= columns.keys():
+        return columns["intake_air_kgh"] + columns["fuel_flow_kgh"]
+    raise PemsdError("Masses need exhaust_flow_kgh, or intake_air_kgh with fuel_flow_kgh, or diluted_flow_kgh.")
+
+
+def _with_hydrocarbons(ppm: Columns, cell: Cell) -> Columns:
+    """Adds what follows from a cutter or a chromatograph."""
+    if {"thc", "thc_cutter"} <= ppm.keys():
+        if not cell.cutter:
+            raise PemsdError("thc_cutter needs the cutter's efficiencies under [cutter] in the cell file.")
+        efficiencies = cell.cutter.methane_efficiency, cell.cutter.ethane_efficiency
+        nmhc, ch4 = gases.split_by_cutter(ppm["thc"], ppm["thc_cutter"], *efficiencies)
+        return {"nmhc": nmhc, "ch4": ch4} | ppm
+    return {"nmhc": ppm["thc"] - ppm["ch4"]} | ppm if {"thc", "ch4"} <= ppm.keys() else ppm
+
+
+def _wet(ppm: Columns, factor: Floats, cell: Cell) -> Columns:
+    return _with_hydrocarbons({gas: values * factor if gas in cell.dry else values for gas, values in ppm.items()}, cell)
+
+
+def _raw(rows: _Rows, ppm: Columns) -> Columns:
+    factor = np.ones(length(ppm))
+    if ppm.keys() & rows.cell.dry:
+        fuel_kgh, humidity = (rows.need(name, "A dry gas") for name in ("fuel_flow_kgh", "humidity_gkg"))
+        air_kgh = rows.columns.get("intake_air_kgh", exhaust_flow_kgh(rows.columns) - fuel_kgh) / (1 + humidity / 1000)
+        ratio = np.divide(fuel_kgh.clip(0), air_kgh, out=np.zeros(len(air_kgh)), where=air_kgh > 0)
+        factor = gases.raw_dry_to_wet(ratio, humidity, rows.cell.composition)
+    return _wet(ppm, factor, rows.cell)
+
+
+def _diluted(rows: _Rows, ppm: Columns) -> tuple[Columns, Floats]:
+    """Wet concentrations less their background, and the dilution factor."""
+    cell, flow_kgh, ones = rows.cell, rows.columns["diluted_flow_kgh"], np.ones(length(ppm))
+    if "co2" not in ppm or not np.all(flow_kgh > 0):
+        raise RuleError("Diluted gas needs its CO2, and a flow above zero throughout.", clause(2, "5.4.1"))
+
+    def dilution_of(wet: Columns) -> Floats:
+        hydrocarbons = "nmhc" if cell.fuel == "natural-gas" else "thc"
+        carbon_ppm = wet["co2"] + wet.get("co", 0.0) + wet.get(hydrocarbons, 0.0)
+        return gases.dilution_factor(cell.stoichiometric, rows.whole(carbon_ppm, flow_kgh))
+
+    wet, water = _wet(ppm, ones, cell), 0 * ones
+    for _ in range(_ROUNDS if ppm.keys() & cell.dry else 0):
+        intake_gkg = rows.need("humidity_gkg", "A dry gas")
+        given_gkg = cell.dilution_air_humidity_gkg
+        water = gases.air_water(dilution_of(wet), intake_gkg, intake_gkg if given_gkg is None else given_gkg * ones)
+        wet = _wet(ppm, gases.diluted_dry_to_wet(ppm["co2"], "co2" in cell.dry, water, cell.composition), cell)
+    air = {gas: cell.background_ppm.get(gas, 0.0) * ones for gas in ppm}
+    if unused := sorted(cell.background_ppm.keys() - ppm.keys()):
+        raise PemsdError(f"background_ppm gives {unused[0]}, which the run does not measure.")
+    background, dilution = _wet(air, 1 - water, cell), dilution_of(wet)
+    return {gas: gases.less_background(values, background[gas], dilution) for gas, values in wet.items()}, dilution
+
+
+def _nox_factor(rows: _Rows) -> Floats:
+    humidity = rows.whole(rows.need("humidity_gkg", "NOx"))
+    if (rows.cell.ignition or FUELS[str(rows.cell.fuel)].ignition) == "positive":
+        return gases.spark_nox_factor(humidity)
+    return gases.compression_nox_factor(humidity, rows.whole(rows.need("intake_air_k", "NOx")))
+
+
+def mass_rates(columns: Columns, cell: Cell, transient: bool) -> Rates:
+    """The gas is diluted where there is a column of its flow."""
+    rows, diluted = _Rows(columns, cell, transient), "diluted_flow_kgh" in columns
+    ppm = {gas: columns[f"{gas}_ppm"] for gas in MEASURED if f"{gas}_ppm" in columns}
+    if not diluted and (cell.background_ppm or cell.bag_ppm):
+        raise PemsdError("Bags and a background belong to diluted gas: give diluted_flow_kgh or diluted_kg.")
+    ppm |= {gas: np.full(length(columns), value) for gas, value in cell.bag_ppm.items()}
+    if not ppm:
+        return Rates({})
+    if cell.fuel is None:
+        raise PemsdError(f"Masses need the fuel, in a cell file: {', '.join(gases.FUEL_NAMES)}.")
+    flow_kgh = columns["diluted_flow_kgh"] if diluted else exhaust_flow_kgh(columns)
+    net, dilution = _diluted(rows, ppm) if diluted else (_raw(rows, ppm), None)
+    gh = {gas: gases.u_value(cell.fuel, gas, diluted) * net[gas] * flow_kgh for gas in gases.GASES if gas in net}
+    if "nox" not in gh:
+        return Rates(gh, None, dilution)
+    factor = _nox_factor(rows)
+    return Rates(gh | {"nox": gh["nox"] * factor}, factor, dilution)
+
+
+def particulate_mass(columns: Columns, cell: Cell, weights: Floats, dilution: Floats | None) -> float | None:
+    """In g where the weights are each row's hours; in g/h where they are the modes' weights."""
+    if not (given := cell.particulates):
+        return None
+    sample_kg, background_mgkg = given.sample_kg - given.secondary_air_kg, 0.0
+    if given.background_mg is not None and given.background_air_kg:
+        if dilution is None:
+            raise RuleError("A particulate background needs the CO2 of a full-flow tunnel.", clause(2, "6.2.1"))
+        of_air = float(np.average(1 - 1 / dilution, weights=weights))
+        background_mgkg = given.background_mg / given.background_air_kg * of_air
+    if "diluted_flow_kgh" in columns:
+        return particulate_g(given.filter_mg, sample_kg, float(columns["diluted_flow_kgh"] @ weights), background_mgkg)
+    exhaust_kgh = exhaust_flow_kgh(columns)
+    if given.tunnel_kg and given.exhaust_sample_kg:
+        exhaust_kg = float(exhaust_kgh @ weights)
+        return particulate_by_ratio_g(given.filter_mg, sample_kg, given.tunnel_kg, given.exhaust_sample_kg, exhaust_kg)
+    rows = _Rows(columns, cell, False)
+    tunnel, air = (rows.need(name, "A partial-flow filter") for name in ("tunnel_flow_kgh", "dilution_air_kgh"))
+    return particulate_g(given.filter_mg, sample_kg, float(equivalent_diluted_flow(exhaust_kgh, tunnel, air) @ weights))

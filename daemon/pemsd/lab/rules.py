@@ -1,0 +1,42 @@
+"""How a calculation refuses input that breaks its procedure, and how it reports what it has judged."""
+
+import math
+from dataclasses import dataclass
+
+from pemsd.errors import PemsdError
+
+REPLACEMENT = "Regulation (EU) 582/2011, Annex XI"
+TWO_WHEELER = "UN GTR on two- and three-wheeler durability"
+R83 = "UN Regulation 83, Annex 13"
+DIRECTIVE = "Directive 2005/78/EC"
+
+
+class RuleError(PemsdError):
+    """Input that the procedure does not allow."""
+
+    def __init__(self, cause: str, clause: str) -> None:
+        super().__init__(f"{cause} ({clause})")
+        self.cause, self.clause = cause, clause
+
+
+@dataclass(frozen=True)
+class Check:
+    key: str
+    status: str  # pass, warn, fail or not_assessed
+    message: str
+    clause: str
+
+
+def judge(key: str, met: bool, message: str, clause: str, otherwise: str = "fail") -> Check:
+    return Check(key, "pass" if met else otherwise, message, clause)
+
+
+def require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise PemsdError(f"{name} must be a number above zero, not {value:g}.")
+
+
+def round_up(count: float) -> int:
+    """A count that is whole but for rounding stays as it is."""
+    return math.ceil(count * (1 - 1e-12))
