@@ -13,7 +13,11 @@ class Entry(NamedTuple):
 
 
 def operator_notes(result: Json) -> list[Entry]:
-    return [Entry(event["time_s"], _who(event), clipped(str(event["text"]))) for event in result["events"] if _is_note(event)]
+    return [
+        Entry(event["time_s"], _who(event), clipped(str(event["text"])))
+        for event in result["events"]
+        if _is_note(event)
+    ]
 
 
 def log_entries(result: Json) -> list[Entry]:
@@ -27,7 +31,9 @@ def _is_note(event: Json) -> bool:
 
 
 def _who(event: Json) -> str:
-    return clipped(str(event.get("source") or event.get("by") or ("can" if event["kind"] == "sender" else "logger")), 60)
+    return clipped(
+        str(event.get("source") or event.get("by") or ("can" if event["kind"] == "sender" else "logger")), 60
+    )
 
 
 def _describe(event: Json) -> str:

@@ -32,7 +32,7 @@ def _utc(samples: Columns, index: int) -> str:
     if not len(known):
         return ""
     offset_s = utc_s[known[index]] - samples["time_s"][known[index]]
-    return iso_utc(float(samples["time_s"][index] + offset_s))[:19].replace("T", " ") + "\u00a0UTC"
+    return iso_utc(samples["time_s"][[index]] + offset_s)[0][:19].replace("T", " ") + "\u00a0UTC"
 
 
 def _category(outcome: Outcome) -> str:
@@ -128,7 +128,9 @@ def course(result: Json, samples: Columns) -> Rows:
     places = [("First position", _place(samples, 0)), ("Last position", _place(samples, -1))]
     if test["start_s"] is None:
         return [("Test", "no running engine was recorded"), *places]
-    left_out = [f"{LEFT_OUT_TITLES.get(why, label(why)).lower()} {given(s, 's')}" for why, s in test["left_out_s"].items() if s]
+    left_out = [
+        f"{LEFT_OUT_TITLES.get(why, label(why)).lower()} {given(s, 's')}" for why, s in test["left_out_s"].items() if s
+    ]
     return [
         ("Test began", _moment(test["start_s"], _utc(samples, 0))),
         ("Test ended", _moment(test["end_s"], _utc(samples, -1))),

@@ -1,72 +1,89 @@
-"""Writes an outcome into a folder. Each file appears whole or not at all, and result.json comes last."""
+"""Writes an outcome into a folder. result.json comes last, so the files beside it are always its own."""
 
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
-import tomli_w
-
 from pemsd.errors import PemsdError
 from pemsd.passes.outcome import Outcome
-from pemsd.recording.writer import sync_folder
-from pemsd.report.settings_file import HEADING, settings_for_samples
+from pemsd.report.settings_file import is_untouched, settings_for_samples
+from pemsd.report.staging import Staging
 from pemsd.report.tables import samples_csv, windows_csv
 
 _OUTPUTS = ("result.json", "samples.csv", "windows.csv", "report.html")
+_SETTINGS, _SECOND_SETTINGS = "settings.toml", "samples.settings.toml"
 
 
 def prepare_folder(folder: Path, inputs: Iterable[Path | None] = ()) -> None:
     """Fails before the long work, and never lets an output replace an input."""
+    outputs = [folder / name for name in _OUTPUTS]
+    outputs += [folder / _SECOND_SETTINGS] if _is_users(folder / _SECOND_SETTINGS) else []
     for path in inputs:
-        if path and any(path.resolve() == (folder / name).resolve() for name in _OUTPUTS):
+        if path and any(_same_file(path, output) for output in outputs):
             raise PemsdError(f"{path}: the result would replace this file. Give --out another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise PemsdError(f"{folder}: cannot be the output folder: {error.strerror}") from None
+        cause = "a file has this name" if isinstance(error, FileExistsError) else error.strerror
+        raise PemsdError(f"{folder}: cannot be the output folder: {cause}") from None
 
 
-def write_file(path: Path, parts: Iterable[str]) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def _same_file(one: Path, other: Path) -> bool:
     try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(parts)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        return one.samefile(other)
+    except OSError:
+        return False
+
+
+def _is_users(settings: Path) -> bool:
+    try:
+        return not is_untouched(settings.read_bytes())
     except OSError as error:
-        raise PemsdError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        partial.unlink(missing_ok=True)
+        return not isinstance(error, FileNotFoundError)
+
+
+def write_file(path: Path, parts: Iterable[str | bytes]) -> None:
+    """The file appears whole or not at all."""
+    with Staging(path.parent) as staging:
+        staging.add(path.name, parts)
+        staging.publish()
+
+
+def _add_tables(staging: Staging, outcome: Outcome) -> None:
+    staging.add("samples.csv", samples_csv(outcome.samples))
+    staging.add("windows.csv", windows_csv(outcome.windows))
 
 
 def write_tables(outcome: Outcome, folder: Path) -> None:
     prepare_folder(folder)
-    write_file(folder / "samples.csv", samples_csv(outcome.samples))
-    write_file(folder / "windows.csv", windows_csv(outcome.windows))
+    with Staging(folder) as staging:
+        _add_tables(staging, outcome)
+        staging.publish()
 
 
 def write_outcome(outcome: Outcome, folder: Path, report: bool = True) -> None:
-    write_tables(outcome, folder)
-    _write_settings(outcome, folder)
-    # A report of an earlier result must not stand beside this one.
-    (folder / "report.html").unlink(missing_ok=True)
+    """A failed write leaves the folder as it was. A fault in drawing the report costs the report alone."""
+    prepare_folder(folder)
+    html = None
     try:
         if report:
             from pemsd.report.html import render_report
 
-            write_file(folder / "report.html", [render_report(outcome)])
-    finally:
-        write_file(folder / "result.json", [json.dumps(outcome.result, indent=2, allow_nan=False), "\n"])
-        sync_folder(folder)
+            html = render_report(outcome)
+    except Exception:
+        _write_outcome(outcome, folder, None)
+        raise
+    _write_outcome(outcome, folder, html)
 
 
-def _write_settings(outcome: Outcome, folder: Path) -> None:
-    values, files = settings_for_samples(outcome)
-    path = folder / "settings.toml"
-    if path.exists() and not path.read_bytes().startswith(HEADING.encode()):
-        path = folder / "samples.settings.toml"  # the other is the user's own
-    for name, text in files.items():
-        write_file(folder / name, [text])
-    write_file(path, [HEADING, tomli_w.dumps(values)])
+def _write_outcome(outcome: Outcome, folder: Path, html: str | None) -> None:
+    settings, named_files = settings_for_samples(outcome)
+    with Staging(folder) as staging:
+        _add_tables(staging, outcome)
+        for name, text in named_files.items():
+            staging.add(name, [text])
+        staging.add(_SECOND_SETTINGS if _is_users(folder / _SETTINGS) else _SETTINGS, [settings])
+        if html is not None:
+            staging.add("report.html", [html])
+        staging.add("result.json", [json.dumps(outcome.result, indent=2, allow_nan=False), "\n"])
+        staging.publish(outdated=("result.json", "report.html"))

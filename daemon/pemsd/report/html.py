@@ -2,7 +2,7 @@
 
 import re
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from pemsd.columns import Columns, Json
 from pemsd.compare import at_most
@@ -12,6 +12,7 @@ from pemsd.report.charts import quality, windows
 from pemsd.report.charts.canvas import chart_style
 from pemsd.report.charts.route import route_chart
 from pemsd.report.charts.series import Timeline, shown_samples
+from pemsd.report.charts.thermal import thermal_chart
 from pemsd.report.totals import total_rows
 
 _FILTERS = (
@@ -24,7 +25,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u20
 
 def render_report(outcome: Outcome) -> str:
     result, samples = outcome.result, shown_samples(outcome)
-    page = _environment().get_template("report.html")
+    page = environment().get_template("report.html")
     html = page.render(
         result=result,
         rules=outcome.setup.rules,
@@ -41,12 +42,17 @@ def render_report(outcome: Outcome) -> str:
         log=events.log_entries(result),
         charts=_charts(outcome, samples),
     )
+    return printable(html)
+
+
+def printable(html: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", html)
 
 
-def _environment() -> Environment:
+def environment(*packages: str) -> Environment:
+    """Finds the templates of the given packages, and then the report's own."""
     environment = Environment(
-        loader=PackageLoader("pemsd.report"),
+        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "pemsd.report")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -70,4 +76,5 @@ def _charts(outcome: Outcome, samples: Columns) -> Json:
             "fuel": quality.fuel_chart(outcome, samples),
             "torque": quality.torque_chart(outcome, samples),
             "drift": quality.drift_chart(outcome),
+            "thermal": thermal_chart(outcome.result["thermal"]),
         }

@@ -1,5 +1,8 @@
 """The settings that stand beside samples.csv, with which it gives the same result again."""
 
+import re
+import zlib
+
 import tomli_w
 
 from pemsd.columns import Json
@@ -7,12 +10,21 @@ from pemsd.passes.outcome import Outcome
 from pemsd.settings.model import Gas
 from pemsd.settings.rules import RULE_SETS, load_rules
 
-HEADING = "# Written by pemsd for: pemsd evaluate samples.csv --config <this file> --out DIR\n\n"
+_HEADING = (
+    "# Written by pemsd for: pemsd evaluate samples.csv --config <this file> --out DIR\n"
+    "# The next result in this folder replaces it, unless you have changed it (checksum {:08x}).\n\n"
+)
 _RULES, _ZONES = "samples.rules.toml", "samples.zones.geojson"
 
 
-def settings_for_samples(outcome: Outcome) -> tuple[Json, dict[str, str]]:
-    """The settings, and the text of each file that they name."""
+def is_untouched(content: bytes) -> bool:
+    """Whether pemsd wrote these settings, and nobody has changed them since."""
+    body = content.partition(b"\n\n")[2]
+    return content == _HEADING.format(zlib.crc32(body)).encode() + body
+
+
+def settings_for_samples(outcome: Outcome) -> tuple[bytes, dict[str, str]]:
+    """The settings file, and the text of each file that it names."""
     setup = outcome.setup
     files: dict[str, str] = {}
     everything = setup.to_json()["settings"]
@@ -28,7 +40,17 @@ def settings_for_samples(outcome: Outcome) -> tuple[Json, dict[str, str]]:
     if zones := setup.settings.map.zones:
         values["map"], files[_ZONES] = {"zones": _ZONES}, setup.files[zones]
     values["gas"] = {name: _gas(drift) for name, drift in outcome.result["drift"].items()}
-    return {key: section for key, section in values.items() if section}, files
+    if outcome.result["input"]["kind"] != "table":
+        values["report"].setdefault("origin_of_the_samples", _origin(outcome.result["input"]))
+    text = tomli_w.dumps({key: section for key, section in values.items() if section})
+    body = re.sub(r"\[\n +(\S+),\n +(\S+),\n +\](?=,)", r"[\1, \2]", text).encode(errors="replace")  # a pair a line
+    return _HEADING.format(zlib.crc32(body)).encode() + body, files
+
+
+def _origin(described: Json) -> str:
+    """A table cannot say where it came from, so its report learns that here."""
+    simulated = " Time was simulated: this is no record of a real drive." if described["simulated_time"] else ""
+    return f"The {described['pass']} pass over the {described['kind']} with SHA-256 {described['sha256']}.{simulated}"
 
 
 def _gas(drift: Json) -> Json:

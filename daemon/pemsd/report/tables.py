@@ -1,17 +1,18 @@
 """samples.csv and windows.csv, in the form of Appendix 1, 2.2.1."""
 
-import math
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+
+import numpy as np
 
 from pemsd import channels
-from pemsd.columns import Columns, Floats, column, has_values, length
+from pemsd.columns import Columns, Floats, column, has_values, length, rows
 from pemsd.conformity.course import LeftOut
 from pemsd.emissions.rates import SPECIES, rate_column
+from pemsd.report.csv_rows import LINE_END, Words, csv_rows, significant
 from pemsd.timeline.zones import PARTS
 
-LINE_END = "\r"
-_ROWS_AT_ONCE = 5000
+_ROWS_AT_ONCE = 1000
+_CALCULATED_DIGITS = 12
 _ALWAYS = (
     *("time_s", "utc", "engine_speed_rpm", "engine_torque_nm", "engine_power_kw", "fuel_flow_gs", "coolant_k"),
     *("vehicle_speed_kmh", "gps_speed_kmh", "latitude_deg", "longitude_deg", "altitude_m", "exhaust_flow_kgh"),
@@ -21,12 +22,15 @@ _ALWAYS = (
 _CALCULATED = (*map(rate_column, SPECIES), "calculated_fuel_gs")
 _WHERE_PRESENT = (*_CALCULATED, *channels.CHANNELS, *map(channels.uncorrected, channels.GASES), *channels.FLAGS)
 _WORDS = {"left_out": ["", *(why.name.lower() for why in list(LeftOut)[1:])], "trip_part": list(PARTS)}
-_WINDOW_COLUMNS = ("start_s", "end_s", "duration_s", "work_kwh", "co2_kg", "power_pct", "valid", "cold", "urban")
+_MOMENTS = ("start_s", "end_s")  # as in samples.csv, to the digit
+_WINDOW_COLUMNS = (*_MOMENTS, "duration_s", "work_kwh", "co2_kg", "power_pct", "valid", "cold", "urban")
 
 
-def iso_utc(utc_s: float) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(utc_s * 1000))
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+def iso_utc(utc_s: Floats) -> list[str]:
+    """To the millisecond; empty where the time is not known."""
+    known = np.isfinite(utc_s)
+    moments = np.rint(np.where(known, utc_s, 0) * 1000).astype(np.int64).view("datetime64[ms]")
+    return list(np.where(known, np.datetime_as_string(moments, timezone="UTC"), "").tolist())
 
 
 def public_columns(samples: Columns) -> Columns:
@@ -45,35 +49,37 @@ def public_columns(samples: Columns) -> Columns:
 
 
 def cells(name: str, values: Floats) -> list[str]:
-    """Measured values keep every digit, so that the table gives the same result again."""
-    if name in _WORDS:
-        return ["" if math.isnan(code) else _WORDS[name][int(code)] for code in values.tolist()]
+    """The words of a column that holds no numbers: utc, left_out or trip_part."""
     if name == "utc":
-        return ["" if math.isnan(utc_s) else iso_utc(utc_s) for utc_s in values.tolist()]
-    if name in _CALCULATED:
-        return _short(values)
-    return ["" if math.isnan(value) else repr(value).removesuffix(".0") for value in (values + 0.0).tolist()]
+        return iso_utc(values)
+    words = [*_WORDS[name], ""]
+    return [words[code] for code in np.nan_to_num(values, nan=-1).astype(np.int64).tolist()]
 
 
-def _short(values: Floats) -> list[str]:
-    return ["" if math.isnan(value) else f"{value:.12g}" for value in (values + 0.0).tolist()]
+def _sample_cells(name: str, values: Floats) -> Floats | Words:
+    """Measured values keep every digit, so that the table gives the same result again."""
+    if name == "utc" or name in _WORDS:
+        return list(map(str.encode, cells(name, values)))
+    return significant(values, _CALCULATED_DIGITS) if name in _CALCULATED else values
 
 
-def _lines(columns: list[list[str]]) -> str:
-    return "".join(",".join(row) + LINE_END for row in zip(*columns, strict=True))
+def _blocks(table: Columns) -> Iterator[Columns]:
+    return (rows(table, slice(start, start + _ROWS_AT_ONCE)) for start in range(0, length(table), _ROWS_AT_ONCE))
 
 
-def samples_csv(samples: Columns) -> Iterator[str]:
+def samples_csv(samples: Columns) -> Iterator[bytes]:
     table = public_columns(samples)
-    yield ",".join(table) + LINE_END
-    for start in range(0, length(table), _ROWS_AT_ONCE):
-        yield _lines([cells(name, values[start : start + _ROWS_AT_ONCE]) for name, values in table.items()])
+    yield ",".join(table).encode() + LINE_END
+    for block in _blocks(table):
+        yield csv_rows([_sample_cells(name, values) for name, values in block.items()])
 
 
-def windows_csv(windows: dict[str, Columns]) -> Iterator[str]:
+def windows_csv(windows: dict[str, Columns]) -> Iterator[bytes]:
     names = list(dict.fromkeys([*_WINDOW_COLUMNS, *(name for table in windows.values() for name in table)]))
-    yield ",".join(["method", *names]) + LINE_END
+    yield ",".join(["method", *names]).encode() + LINE_END
     for method, table in windows.items():
-        for start in range(0, length(table), _ROWS_AT_ONCE):
-            columns = [_short(table[name][start : start + _ROWS_AT_ONCE]) for name in names]
-            yield _lines([[method] * len(columns[0]), *columns])
+        for block in _blocks(table):
+            numbers = (
+                block[name] if name in _MOMENTS else significant(block[name], _CALCULATED_DIGITS) for name in names
+            )
+            yield csv_rows([[method.encode()] * length(block), *numbers])

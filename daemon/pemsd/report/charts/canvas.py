@@ -88,7 +88,9 @@ class Canvas:
     def panel(self, top_pt: float, height_pt: float, left_pt: float = LEFT_PT, width_pt: float | None = None) -> Axes:
         width_pt = width_pt or self._width_pt - left_pt - RIGHT_PT
         across, up = self._width_pt, self._height_pt
-        axes = self._figure.add_axes((left_pt / across, 1 - (top_pt + height_pt) / up, width_pt / across, height_pt / up))
+        axes = self._figure.add_axes(
+            (left_pt / across, 1 - (top_pt + height_pt) / up, width_pt / across, height_pt / up)
+        )
         axes.xaxis.set_major_locator(MaxNLocator(max(int(width_pt / 32), 3), steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(max(int(height_pt / 20), 3), steps=[1, 2, 5, 10]))
         # Given places spare matplotlib from measuring every tick's label.
@@ -142,7 +144,9 @@ def time_axis(axes: Axes, start_s: float, end_s: float, ticks: int = 10) -> None
     axes.ticklabel_format(axis="x", style="plain")
 
 
-def shade(axes: Axes, spans_s: list[tuple[float, float]], colour: str, low: float = 0, high: float = 1, **style: Any) -> None:
+def shade(
+    axes: Axes, spans_s: list[tuple[float, float]], colour: str, low: float = 0, high: float = 1, **style: Any
+) -> None:
     """Bands over time, between two shares of the panel's height."""
     if spans_s:
         x = np.array([(start, start, start + length, start + length) for start, length in spans_s]).ravel()

@@ -60,8 +60,8 @@ _GROUPS: dict[tuple[str, str], tuple[_Signal, ...]] = {
         _Signal("calculated_fuel_gs", "Fuel flow from the exhaust", "g/s", sum_unit="kg", sum_scale=1e-3),
     ),
     ("rates", "Calculated emission rates"): tuple(
-            _Signal(rate_column(name), label(name), "#/s" if name == "pn" else "g/s", 1, 0, *_SUMS.get(name, ("g", 1)))
-            for name in SPECIES
+        _Signal(rate_column(name), label(name), "#/s" if name == "pn" else "g/s", 1, 0, *_SUMS.get(name, ("g", 1)))
+        for name in SPECIES
     ),
 }
 
@@ -77,7 +77,9 @@ class Timeline:
         self._samples, self._step_s, self._time_s = samples, step_s, column(samples, "time_s")
         self._left_out_s = spans(self._time_s, column(samples, "_left_out") > LeftOut.OUTSIDE_TEST, step_s)
 
-    def _panel(self, page: Canvas, top_pt: float, height_pt: float, last: bool, left_pt: float = canvas.LEFT_PT) -> Axes:
+    def _panel(
+        self, page: Canvas, top_pt: float, height_pt: float, last: bool, left_pt: float = canvas.LEFT_PT
+    ) -> Axes:
         axes = page.panel(top_pt, height_pt, left_pt)
         canvas.time_axis(axes, self._time_s[0], self._time_s[-1] + self._step_s)
         axes.tick_params(labelbottom=last)

@@ -52,7 +52,9 @@ def _factor_chart(outcome: Outcome, tables: dict[str, Columns], name: str) -> Ch
     for method, table in tables.items():
         _over_time(by_time, method, table, table[key])
         counted = np.sort(table[key][(table["valid"] == 1) & (table["cold"] == 0)])
-        ranked.plot(*envelope(100 * np.arange(1, len(counted) + 1) / max(len(counted), 1), counted, 100), **_LINES[method])
+        ranked.plot(
+            *envelope(100 * np.arange(1, len(counted) + 1) / max(len(counted), 1), counted, 100), **_LINES[method]
+        )
     starts_s = np.concatenate([table["start_s"] for table in tables.values()])
     canvas.time_axis(by_time, starts_s.min(), starts_s.max(), 5)
     if work := tables.get("work"):

@@ -1,0 +1,41 @@
+"""Columns as rows of CSV in the form of Appendix 1, 2.2.1, with no Python step for a single number."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+import orjson
+
+from pemsd.columns import Floats
+
+LINE_END = b"\r"
+Words = list[bytes]  # pemsd's own, so they need no quotes
+
+_EXACT_POWERS = np.array([float(10**power) for power in range(23)])
+
+
+def csv_rows(columns: Sequence[Floats | Words]) -> bytes:
+    """Each number has the fewest digits that read back as the same number. A missing one is an empty cell."""
+    pieces: list[Words] = []
+    for _, neighbours in groupby(columns, type):
+        group = list(neighbours)
+        numbers = [values for values in group if isinstance(values, np.ndarray)]
+        pieces += [_joined(numbers)] if numbers else [words for words in group if isinstance(words, list)]
+    return LINE_END.join(map(b",".join, zip(*pieces, strict=True))) + LINE_END
+
+
+def _joined(columns: list[Floats]) -> Words:
+    """A matrix in JSON is nearly CSV, and orjson prints one many times faster than `repr` does."""
+    matrix = np.ascontiguousarray(np.array(columns, dtype=np.float64).T)
+    matrix += 0.0  # no -0
+    text = orjson.dumps(matrix, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"]", b",]").replace(b".0,", b",")
+    return text.translate(None, b"[null").removesuffix(b",],]").split(b",],")
+
+
+def significant(values: Floats, digits: int) -> Floats:
+    """Rounded by exact powers of ten, so that what is left prints in as many digits."""
+    with np.errstate(divide="ignore"):
+        decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
+    decimals = np.fmax(np.fmin(decimals, len(_EXACT_POWERS) - 1), 1 - len(_EXACT_POWERS)).astype(np.int64)
+    up, down = _EXACT_POWERS[np.maximum(decimals, 0)], _EXACT_POWERS[np.maximum(-decimals, 0)]
+    return np.asarray(np.rint(values * up / down) * down / up)

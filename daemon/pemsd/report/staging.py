@@ -1,0 +1,68 @@
+"""Files that take their names only once all of them are whole and on the disk."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pemsd.errors import PemsdError
+
+_ABANDONED_AFTER_S = 3600
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise PemsdError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+class Staging:
+    """What is not published by the end of the `with` block is removed, and the folder stays as it was."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._partials: dict[Path, Path] = {}
+
+    def __enter__(self) -> "Staging":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for partial in self._partials.values():
+            with suppress(OSError):
+                partial.unlink()
+
+    def add(self, name: str, parts: Iterable[str | bytes]) -> None:
+        path = self._folder / name
+        self._remove_abandoned(name)
+        self._partials[path] = partial = self._folder / f".{name}.{os.getpid()}.partial"
+        with _writing(path), partial.open("wb") as file:
+            if path.is_dir():
+                raise PemsdError(f"{path}: cannot be written: a folder has this name")
+            file.writelines(part.encode(errors="replace") if isinstance(part, str) else part for part in parts)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def publish(self, outdated: Iterable[str] = ()) -> None:
+        """Removes the outdated files, and then names the new ones in the order in which they were added."""
+        for name in outdated:
+            with _writing(self._folder / name):
+                (self._folder / name).unlink(missing_ok=True)
+        for path, partial in self._partials.items():
+            with _writing(path):
+                partial.replace(path)
+        with suppress(OSError):  # not every file system can sync a folder
+            descriptor = os.open(self._folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+    def _remove_abandoned(self, name: str) -> None:
+        """Left by a process that was killed. A recent one may belong to a process that still runs."""
+        for partial in self._folder.glob(f".{name}.*.partial"):
+            with suppress(OSError):
+                if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER_S:
+                    partial.unlink()
