@@ -48,6 +48,7 @@ class Test(Section):
     align: bool = True
     drift_correction: Annotated[str, one_of("when-required", "always")] = "when-required"
     zero_correction: bool = False
+    zero_check_min: Annotated[float, Field(ge=2, le=1440)] | None = None
 
 
 class Vehicle(Section):
