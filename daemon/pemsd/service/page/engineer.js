@@ -1,0 +1,156 @@
+// The engineer's view: everything that the live pass knows.
+
+import { askForToken } from "./actions.js";
+import { charts, route } from "./charts.js";
+import { ask, toast } from "./dialog.js";
+import { byId, fill, html, table } from "./dom.js";
+import { downloads } from "./downloads.js";
+import { marked } from "./icons.js";
+import { isUnpaired, request } from "./logger.js";
+import {
+  NO_VALUE, clock, duration, fixed, label, range, short, sourceTone, statusMark, unassessed,
+} from "./words.js";
+
+const SPANS = { recent: "Last 10 min", all: "Whole recording" };
+const METHODS = ["work", "co2"];
+const OUTLOOKS = { good: "good", tight: "tight, without the usual margins", poor: "poor, no valid finish is foreseen" };
+const URBAN_WINDOWS = {
+  not_needed: "not needed",
+  open: "none yet",
+  closed: "one is there, and counts",
+  above_percentile: "those there are lie above the percentile, and do not count at present",
+};
+const CHECK_ORDER = ["fail", "warn", "not_assessed", "pass", "exempt"];
+
+const heading = (text) => html("h2", {}, text);
+const facts = (pairs) => html("dl", {}, pairs.filter(([, value]) => value).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+
+export function showEngineer(status, span) {
+  fill(byId("verdict"), verdict(status));
+  fill(byId("factors"), heading("Conformity factors, live"), factors(status));
+  fill(byId("spans"), Object.entries(SPANS).map(([key, title]) =>
+    html("button", { "data-span": key, "aria-pressed": String(key === span) }, title)));
+  fill(byId("trip"), heading("Trip"), trip(status));
+  fill(byId("checks"), heading("Checks, as if the test ended now"), checks(status.checks));
+  fill(byId("devices"), heading("Sources"), devices(status));
+}
+
+export function showDetails(details) {
+  fill(byId("charts"), charts(details.charts));
+  fill(byId("route"), heading("Route"), route(details.route));
+  fill(byId("signals"), heading("Signals, and their age"), html("ul", {}, details.signals.map(signal)));
+  const events = details.events.map(({ time_s: timeS, who, text }) => [clock(timeS), who, text]);
+  fill(byId("events"), heading("Events"), table(["Time", "From", "Event"], events));
+}
+
+export function showRecordings(recordings, status) {
+  const state = ({ name, verdict: word }) =>
+    name === status.recording.folder ? marked("open", "Recording") : word && statusMark(word);
+  fill(
+    byId("recordings"),
+    html("div", { class: "heading" }, heading("Reports and recordings"), html("button", { "data-do": "pairing" }, "Pair another tablet")),
+    html("ul", {}, recordings.map((item) => html("li", {}, html("p", {}, html("b", {}, item.name), state(item)), downloads(item)))),
+  );
+}
+
+export async function showPairing() {
+  try {
+    const { links, loopback_only: loopbackOnly } = await request("pairing");
+    const codes = links.map(({ link, qr }) => html("figure", {}, html("img", { src: qr, alt: "QR code" }), html("figcaption", {}, link)));
+    const advice = loopbackOnly
+      ? 'Only the logger itself can open this link. For a tablet, set [tablet] listen = "0.0.0.0:8080".'
+      : "Whoever scans this can act on the test.";
+    await ask("Pair another tablet", [html("p", {}, advice), codes], null, "Done");
+  } catch (error) {
+    if (!isUnpaired(error)) toast("The logger did not answer.", true);
+    else if (await askForToken()) await showPairing();
+  }
+}
+
+function verdict({ verdict: word, reasons, unassessed: open, guidance, phase }) {
+  const window = guidance?.urban_window;
+  const towards = window?.state === "open" && window.work_pct !== null ? `, ${fixed(window.work_pct, 0, "%")} of its work done` : "";
+  return [
+    html("h2", { class: "verdict" }, phase === "finished" ? "Live verdict: " : "If stopped now: ", statusMark(word)),
+    reasons.map((reason) => html("p", {}, reason)),
+    unassessed(open),
+    guidance && facts([
+      ["Guidance", `${guidance.headline}. ${guidance.instruction.text}`],
+      ["Outlook", OUTLOOKS[guidance.outlook]],
+      ["Urban window", window.state && URBAN_WINDOWS[window.state] + towards],
+    ]),
+    guidance?.warnings.map(({ level, text }) => html("p", {}, marked(level === "alarm" ? "bad" : "warn", text))),
+  ];
+}
+
+function factors({ limits, windows }) {
+  const each = (cell) => METHODS.map((method) => (windows[method] ? cell(windows[method], method) : NO_VALUE));
+  const rows = Object.entries(limits).map(([name, { max_cf: most }]) => [
+    label(name),
+    ...each(({ cf }, method) =>
+      method === "work" && Number.isFinite(cf[name]) ? marked(cf[name] <= most ? "good" : "bad", fixed(cf[name], 3)) : fixed(cf[name], 3)),
+    fixed(most, 2),
+  ]);
+  return table(
+    ["", "Work method", "CO2 method", "At most"],
+    [
+      ...rows,
+      ["Windows", ...each(({ count }) => fixed(count)), ""],
+      ["Valid", ...each(({ valid_pct: share }) => fixed(share, 1, "%")), ""],
+      ["Power threshold", ...each(({ threshold_pct: threshold }) => fixed(threshold, 0, "%")), ""],
+    ],
+    "numbers",
+  );
+}
+
+function trip({ trip: parts, guidance, test, test_totals: totals }) {
+  const allowed = (band) => html("small", {}, band && range(band));
+  const rows = Object.entries(parts).map(([name, part]) => [
+    label(name),
+    clock(part.duration_s),
+    [fixed(part.share_pct, 1), allowed(guidance?.parts[name].band_pct)],
+    [fixed(part.mean_speed_kmh, 1), allowed(guidance?.parts[name].band_kmh)],
+  ]);
+  const work = guidance?.work;
+  return [
+    table(["Part", "Time", "Share, %", "Mean km/h"], rows, "numbers"),
+    facts([
+      ["Test", `${clock(test.duration_s)}, ${fixed(test.distance_km, 1, "km")}`],
+      ["Work", fixed(totals.work_kwh, 1, "kWh") + (work?.band_kwh ? ` of ${range(work.band_kwh, 0, "kWh")}` : "")],
+      ["× WHTC", work?.band_multiple && `${fixed(work.multiple, 2)} of ${range(work.band_multiple)}`],
+      ["Forecast", work?.forecast_kwh && fixed(work.forecast_kwh, 0, "kWh")],
+    ]),
+  ];
+}
+
+function checks(all) {
+  const state = (check) => (check.applies ? check.status : "exempt");
+  const sorted = Object.entries(all).sort(([, a], [, b]) => CHECK_ORDER.indexOf(state(a)) - CHECK_ORDER.indexOf(state(b)));
+  const rows = sorted.map(([key, check]) => [label(key), statusMark(state(check)), [check.message, html("small", {}, check.clause)]]);
+  return table(["Check", "Status", "Finding and clause"], rows);
+}
+
+function signal({ name, value, age_s: ageS, fresh }) {
+  const age = ageS === null ? "missing" : ageS < 10 ? fixed(ageS, 1, "s") : duration(ageS);
+  const shown = name.endsWith("_deg") ? fixed(value, 5) : Math.abs(value) < 0.1 && value ? value.toPrecision(2) : short(value);
+  return html("li", { "data-signal": name }, html("span", {}, name), html("b", {}, shown), html("small", {}, fresh ? age : marked("warn", age)));
+}
+
+function devices({ sources, vehicle, recording, mqtt, software }) {
+  const counts = (source) => Object.entries(source.counts).map(([key, count]) => `${key.replaceAll("_", " ")} ${count}`).join(", ");
+  const rows = Object.entries(sources).map(([name, source]) => [
+    name,
+    marked(sourceTone(source), source.state),
+    [source.reason, html("small", {}, counts(source))],
+  ]);
+  return [
+    table(["Source", "State", "Counts"], rows),
+    facts([
+      ["VIN", vehicle.vin],
+      ["Recording", recording.folder],
+      ["Disk", Number.isFinite(recording.free_mb) && `${fixed(recording.free_mb / 1000, 1, "GB")} free`],
+      ["MQTT", mqtt.connected ? "connected" : "not connected"],
+      ["Software", software],
+    ]),
+  ];
+}
