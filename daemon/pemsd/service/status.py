@@ -19,13 +19,14 @@ _NOT_YET_KNOWN = ("in_test", "evaluated", "left_out", "trip_part")
 
 
 def live_status(setup: Setup, live: LivePass) -> Json:
-    facts = live.sampler.decoder.can.diagnostics.facts()
+    facts, vehicle = live.sampler.decoder.can.diagnostics.facts(), setup.settings.vehicle
     status = {
         "time_s": round(live.sampler.until_ns / SECOND_NS, 3),
         "sample": _last_sample(live.assessor.evaluation.samples),
         "sources": {name: _source(setup, live, name) for name in setup.settings.sources},
         "analysers": _analysers(setup, live),
-        "vehicle": facts | {"vin": facts.get("vin") or setup.settings.vehicle.vin},
+        "vehicle": facts | {"name": vehicle.name, "vin": facts.get("vin") or vehicle.vin},
+        "thermal": live.assessor.thermal.summary(),
     } | live.figures()
     return status | {"checklist": checklist(setup, live.assessor.evaluation.course, status)}
 

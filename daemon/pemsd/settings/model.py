@@ -52,6 +52,7 @@ class Test(Section):
 
 
 class Vehicle(Section):
+    name: Annotated[str, Field(max_length=200)] | None = None
     category: Annotated[str, one_of("M1", "M2", "M3", "N1", "N2", "N3")] | None = None
     bus_class: Annotated[str, one_of("I", "II", "III", "A", "B")] | None = None
     payload_pct: Annotated[float, Field(ge=0, le=200)] | None = None

@@ -31,13 +31,14 @@ export function showEngineer(status, span) {
   fill(byId("spans"), Object.entries(SPANS).map(([key, title]) =>
     html("button", { "data-span": key, "aria-pressed": String(key === span) }, title)));
   fill(byId("trip"), heading("Trip"), trip(status));
+  fill(byId("position"), status.position && position(status.position));
   fill(byId("checks"), heading("Checks, as if the test ended now"), checks(status.checks));
   fill(byId("devices"), heading("Sources"), devices(status));
 }
 
 export function showDetails(details) {
   fill(byId("charts"), charts(details.charts));
-  fill(byId("route"), heading("Route"), route(details.route));
+  fill(byId("map"), route(details.route));
   fill(byId("signals"), heading("Signals, and their age"), html("ul", {}, details.signals.map(signal)));
   const events = details.events.map(({ time_s: timeS, who, text }) => [clock(timeS), who, text]);
   fill(byId("events"), heading("Events"), table(["Time", "From", "Event"], events));
@@ -103,7 +104,7 @@ function factors({ limits, windows }) {
   );
 }
 
-function trip({ trip: parts, guidance, test, test_totals: totals }) {
+function trip({ trip: parts, guidance, test, test_totals: totals, thermal }) {
   const allowed = (band) => html("small", {}, band && range(band));
   const rows = Object.entries(parts).map(([name, part]) => [
     label(name),
@@ -119,8 +120,20 @@ function trip({ trip: parts, guidance, test, test_totals: totals }) {
       ["Work", fixed(totals.work_kwh, 1, "kWh") + (work?.band_kwh ? ` of ${range(work.band_kwh, 0, "kWh")}` : "")],
       ["× WHTC", work?.band_multiple && `${fixed(work.multiple, 2)} of ${range(work.band_multiple)}`],
       ["Forecast", work?.forecast_kwh && fixed(work.forecast_kwh, 0, "kWh")],
+      ["Catalyst", Number.isFinite(thermal?.peak_c) && `at most ${fixed(thermal.peak_c, 0, "°C")}`],
+      ["Regenerations", thermal?.regenerations && fixed(thermal.regenerations.count)],
     ]),
   ];
+}
+
+function position({ latitude_deg: latitude, longitude_deg: longitude, estimate, gap_s: gapS, allowance_used_pct: used, map }) {
+  const place = latitude === null ? "not known" : `${fixed(latitude, 5)}, ${fixed(longitude, 5)}`;
+  const progress = map?.state === "indexing" ? `, ${fixed(map.progress_pct, 0, "%")}` : "";
+  return facts([
+    ["Position", estimate ? marked("warn", `${place}: an estimate, ${duration(gapS)} without a fix`) : place],
+    ["GPS loss", used !== null && `${fixed(used, 0, "%")} of the allowance used`],
+    ["Map", map && (map.error ? marked("bad", map.error) : map.state + progress)],
+  ]);
 }
 
 function checks(all) {

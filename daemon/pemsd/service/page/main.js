@@ -84,8 +84,9 @@ function showFrame(latest, stale) {
   document.documentElement.dataset.theme = theme() === "auto" ? (darkness.matches ? "night" : "day") : theme();
   document.body.dataset.view = view ?? "";
   document.body.classList.toggle("stale", Boolean(stale));
-  document.title = latest ? `${latest.name} · pemsd` : "pemsd";
-  fill(byId("name"), html("span", {}, latest?.name ?? "pemsd"), latest?.simulated_time && html("small", {}, "simulated"));
+  const name = latest?.vehicle.name || latest?.name;
+  document.title = name ? `${name} · pemsd` : "pemsd";
+  fill(byId("name"), html("span", {}, name ?? "pemsd"), latest?.simulated_time && html("small", {}, "simulated"));
   for (const link of document.querySelectorAll("nav a")) link.setAttribute("aria-current", link.hash === `#${view}`);
   fill(byId("sound"), icon(soundState() === "on" ? "sound" : "silent"), html("span", {}, SOUNDS[soundState()]));
   fill(byId("theme"), icon(theme()), html("span", {}, THEMES[theme()]));
