@@ -68,7 +68,8 @@ class SlcanPort(SerialPort):
 
     def write(self, item: bytes | Frame) -> None:
         if isinstance(item, Frame):
-            item = f"T{item.id:08X}{len(item.data)}{item.data.hex().upper()}\r".encode()
+            head = f"T{item.id:08X}" if item.flags & FrameFlag.EXTENDED else f"t{item.id:03X}"
+            item = f"{head}{len(item.data)}{item.data.hex().upper()}\r".encode()
         super().write(item)
 
     def close(self) -> None:

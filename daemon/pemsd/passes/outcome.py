@@ -49,7 +49,7 @@ def conclude(setup: Setup, assessor: Assessor, drifts: dict[str, Drift], provena
         "vehicle": _vehicle(setup, samples, sampler),
         "thermal": assessor.thermal.summary(),
         "alignment": provenance.alignment,
-        "input": provenance.input,
+        "input": provenance.input | {"damage": [loss._asdict() for loss in sampler.losses] if sampler else []},
         "overrides": setup.overrides,
         "notes": provenance.notes + _notes(setup, assessor, provenance),
         "readings": [{"clause": rule.clause, "text": rule.ours} for rule in rules if rule.ours],

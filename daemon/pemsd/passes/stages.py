@@ -7,8 +7,10 @@ import numpy as np
 from pemsd import channels
 from pemsd.columns import SECOND_NS, Columns, Json, column, length
 from pemsd.conformity.evaluation import Evaluation
+from pemsd.conformity.history import Shelves
 from pemsd.emissions.rates import Emissions, with_derived
 from pemsd.protocols.decoder import Decoder
+from pemsd.protocols.readings import Readings
 from pemsd.recording.records import Batch, Capture
 from pemsd.settings.model import Settings
 from pemsd.settings.setup import Setup
@@ -34,11 +36,14 @@ class Sampler:
         self._timeline = Timeline(setup.settings, capture.sources, delays_s)
         self._kinds: Counter[str] = Counter()
         self.until_ns = 0
+        self.losses = capture.losses
         self.events: list[Json] = []  # the first of each kind, and every action
         self.news: list[Json] = []  # all of the last batch
+        self.readings: dict[str, Readings] = {}  # the same
 
     def feed(self, batch: Batch) -> Columns:
         decoded, self.until_ns = self.decoder.feed(batch), batch.until_ns
+        self.readings = decoded.readings
         self.news = [
             {"time_s": round(event.t_ns / SECOND_NS, 3), "kind": event.kind}
             | {key: value for key, value in event.detail.items() if key != "since_ns"}
@@ -68,9 +73,11 @@ def with_utc(block: Columns, otherwise_s: float | None) -> Columns:
 
 
 class Assessor:
-    def __init__(self, setup: Setup, step_s: float, measured: set[str], dry: set[str]) -> None:
+    def __init__(
+        self, setup: Setup, step_s: float, measured: set[str], dry: set[str], shelves: Shelves | None = None
+    ) -> None:
         self.emissions = Emissions(setup.settings, measured, dry)
-        self.evaluation = Evaluation(setup, step_s, with_derived(measured))
+        self.evaluation = Evaluation(setup, step_s, with_derived(measured), shelves)
         self.thermal = Thermal(step_s, setup.rules.test.engine_on_rpm)
         self._zones = load_zones(setup)
 

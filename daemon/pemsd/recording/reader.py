@@ -3,16 +3,20 @@
 import hashlib
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 
 from pemsd.columns import SECOND_NS
 from pemsd.errors import InputError
-from pemsd.recording.records import Batch, Capture, Progress, merge_batches
-from pemsd.recording.segment import MAGIC, Segment
-from pemsd.recording.writer import SEGMENT_GLOB
+from pemsd.recording.chunks import MAGIC
+from pemsd.recording.records import MAX_LENGTH_H, SEGMENT_GLOB, Batch, Capture, Loss, Progress, segment_name
+from pemsd.recording.segment import CUT, Segment
 from pemsd.settings.setup import Setup
 
-_BLOCK_NS = 120 * SECOND_NS
+MAX_STORED_GIB, MAX_UNPACKED_GIB = 16, 32  # 48 h of a full 1 Mbit/s bus are 12 and 20
+MISSING = "missing"
+_BLOCK_NS = 300 * SECOND_NS
+_MOST_NOTES = 20
 
 
 def segment_paths(folder: Path) -> list[Path]:
@@ -28,8 +32,10 @@ def open_recording(path: Path) -> Capture:
 
 def _find_segments(path: Path) -> list[Path]:
     if not path.is_dir():
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a pipe or device; give the recording's folder.")
         with path.open("rb") as file:
-            if file.read(len(MAGIC)) != MAGIC:
+            if file.read(len(MAGIC)) != MAGIC and not path.match(SEGMENT_GLOB):
                 raise InputError(
                     f"{path}: no pemsd recording. Give a CAN log with --can, an NMEA log with --nmea, "
                     "and a table to pemsd evaluate."
@@ -44,57 +50,99 @@ def _find_segments(path: Path) -> list[Path]:
 
 def open_segments(paths: list[Path]) -> Capture:
     segments = [Segment(path) for path in paths]
+    _check_sizes(segments)
     headers = [header for segment in segments if (header := segment.header())]
     if not headers:
         raise InputError(f"{paths[0]}: the recording has no readable header.")
-    digest = hashlib.sha256()
-    for path in paths:
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
-    # The last settings count: a restart is how a wrong one is mended.
-    setup = Setup.from_json(headers[-1]["setup"], str(paths[-1]))
-    origin = headers[0]["origin"]
-    start_utc_s = (origin["wall_ns"] - origin["t_ns"]) / SECOND_NS
-    notes: list[str] = []
-    if any(header["setup"] != headers[-1]["setup"] for header in headers):
-        notes.append("The settings changed between two starts of the logger. The last ones apply throughout.")
-    return Capture(
-        batches=lambda progress: _batches(segments, notes, progress),
-        sources=setup.settings.sources,
-        sha256=digest.hexdigest(),
-        setup=setup,
-        start_utc_s=start_utc_s,
-        not_before_utc_s=release_utc_s(headers[0]["released"]),
-        simulated=any(header["origin"]["simulated"] for header in headers),
-        notes=notes,
-    )
+    if last := next(segments[-1].batches(backwards=True), None):
+        _check_span(segments[-1], last)
+    try:
+        origin = headers[0]["origin"]
+        # The last settings count: a restart is how a wrong one is mended.
+        setup = Setup.from_json(headers[-1]["setup"], str(paths[-1]))
+        changed = any(header["setup"] != headers[-1]["setup"] for header in headers)
+        capture = Capture(
+            batches=lambda progress: _batches(segments, capture, progress),
+            sources=setup.settings.sources,
+            sha256=_sha256(paths),
+            setup=setup,
+            start_utc_s=(origin["wall_ns"] - origin["t_ns"]) / SECOND_NS,
+            not_before_utc_s=release_utc_s(headers[0]["released"]),
+            simulated=any(header["origin"]["simulated"] for header in headers),
+            folder=paths[0].parent,
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{paths[0]}: pemsd did not write this header ({error!r}).") from None
+    if changed:
+        capture.notes.append("The settings changed between two starts of the logger. The last ones apply throughout.")
+    return capture
 
 
 def release_utc_s(date: str) -> float:
     return datetime.fromisoformat(date).replace(tzinfo=UTC).timestamp()
 
 
-def _batches(segments: list[Segment], notes: list[str], progress: Progress) -> Iterator[Batch]:
+def _check_sizes(segments: list[Segment]) -> None:
+    """Before any long work."""
+    folder = segments[0].path.parent
+    if (size := sum(segment.size for segment in segments)) > MAX_STORED_GIB << 30:
+        raise InputError(f"{folder}: the recording has {size / 2**30:.1f} GiB; the limit is {MAX_STORED_GIB} GiB.")
+    if (size := sum(segment.unpacked_size() for segment in segments)) > MAX_UNPACKED_GIB << 30:
+        raise InputError(
+            f"{folder}: the recording unpacks to {size / 2**30:.1f} GiB; the limit is {MAX_UNPACKED_GIB} GiB."
+        )
+
+
+def _check_span(segment: Segment, batch: Batch) -> None:
+    if (span_h := batch.until_ns / SECOND_NS / 3600) > MAX_LENGTH_H:
+        raise InputError(
+            f"{segment.path}: reaches {span_h:.1f} h after the recording began; the limit is {MAX_LENGTH_H} h."
+        )
+
+
+def _sha256(paths: list[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            while block := file.read(1 << 18):
+                digest.update(block)
+    return digest.hexdigest()
+
+
+def _batches(segments: list[Segment], capture: Capture, progress: Progress) -> Iterator[Batch]:
     total, done = sum(segment.size for segment in segments), 0
-    pending: list[Batch] = []
     until_ns = -1
     for segment in segments:
-        first = True
-        for batch in segment.batches():
-            # After a write error the next segment repeats what may not have reached the disk.
-            if batch.until_ns < until_ns or (first and batch.until_ns == until_ns):
-                continue
-            first, until_ns = False, batch.until_ns
-            pending.append(batch)
-            if batch.until_ns - pending[0].until_ns >= _BLOCK_NS:
-                yield merge_batches(pending)
-                pending = []
-                progress((done + segment.position) / total)
+        for batch in segment.blocks(_BLOCK_NS, until_ns):
+            _check_span(segment, batch)
+            until_ns = batch.until_ns
+            yield batch
+            progress((done + segment.position) / total)
         done += segment.size
-        note = f"{segment.path.name}: {segment.damaged} damaged or unfinished chunk(s) were passed over."
-        if segment.damaged and note not in notes:
-            notes.append(note)
-    if pending:
-        yield merge_batches(pending)
+    capture.losses[:] = [*_missing(segments), *(loss for segment in segments for loss in segment.losses)]
+    notes = [describe_loss(loss) for loss in capture.losses[:_MOST_NOTES]]
+    if len(capture.losses) > _MOST_NOTES:
+        notes.append(f"{len(capture.losses) - _MOST_NOTES} more losses are listed under input.damage in result.json.")
+    capture.notes += [note for note in notes if note not in capture.notes]
     progress(1)
+
+
+def _missing(segments: list[Segment]) -> Iterator[Loss]:
+    """Each run of numbers that the segments skip, by its first name."""
+    texts = (segment.path.stem.removeprefix("segment-") for segment in segments)
+    for before, number in pairwise([0, *(int(text) for text in texts if text.isdecimal())]):
+        if number > before + 1:
+            yield Loss(segment_name(before + 1), MISSING, 0, 0, None, None)
+
+
+def describe_loss(loss: Loss) -> str:
+    if loss.cause == MISSING:
+        return f"{loss.segment} is missing, with all that it held."
+    unreadable = f"{loss.size_bytes} bytes from byte {loss.offset} are unreadable"
+    if loss.cause == CUT:
+        rest = f", and {unreadable}" if loss.size_bytes else ""
+        end = "It holds no records" if loss.from_s is None else f"Nothing is left of it after {loss.from_s:.1f} s"
+        return f"{loss.segment} was cut off or never closed{rest}. {end}."
+    since = "its beginning" if loss.from_s is None else f"{loss.from_s:.1f} s"
+    until = "its end" if loss.to_s is None else f"{loss.to_s:.1f} s"
+    return f"{loss.segment} is damaged: {unreadable}. Records between {since} and {until} may be lost."

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntFlag
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,13 @@ from pemsd.columns import Json
 from pemsd.settings.setup import Setup
 
 FORMAT = 1
-MAX_PAYLOAD = 64
+CLASSIC_PAYLOAD, MAX_PAYLOAD = 8, 64
 MAX_LENGTH_H = 48
+SEGMENT_GLOB = "segment-*.mcap"
+
+
+def segment_name(number: int) -> str:
+    return f"segment-{number:04d}.mcap"
 
 
 class FrameFlag(IntFlag):
@@ -103,6 +109,17 @@ def merge_batches(batches: Sequence[Batch]) -> Batch:
     return merged
 
 
+class Loss(NamedTuple):
+    """A part of a recording that could not be read."""
+
+    segment: str
+    cause: str  # damaged, cut or missing
+    offset: int
+    size_bytes: int
+    from_s: float | None  # the last tick before it, and the first after it, in the same segment
+    to_s: float | None
+
+
 Progress = Callable[[float], None]
 
 
@@ -118,3 +135,5 @@ class Capture:
     not_before_utc_s: float | None = None  # GPS dates before this may have lost 1,024 weeks
     simulated: bool = False
     notes: list[str] = field(default_factory=list)  # complete once the batches have been read
+    losses: list[Loss] = field(default_factory=list)  # likewise
+    folder: Path | None = None  # of a recording

@@ -1,118 +1,153 @@
-"""Reads one segment, whole or not. The mcap library's readers stop at the first damaged chunk."""
+"""Reads one segment, whole or not, and keeps account of what it had to pass over."""
 
-import io
 import json
 import struct
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
-from mcap.data_stream import ReadDataStream
-from mcap.exceptions import McapError
-from mcap.opcode import Opcode
-from mcap.records import Chunk, Message
-from mcap.stream_reader import CRCValidationError, breakup_chunk
-from zstandard import ZstdError
-
-from pemsd.columns import Json
+from pemsd.columns import SECOND_NS, Json
 from pemsd.errors import InputError
 from pemsd.recording import codec
-from pemsd.recording.records import FORMAT, Batch
+from pemsd.recording.chunks import MAX_CHUNK_MIB, ChunkFile, Message
+from pemsd.recording.records import FORMAT, Batch, Event, Loss
 
-MAGIC = b"\x89MCAP0\r\n"
-_RECORD = struct.Struct("<BQ")
-_CHUNK_MARK = b"\x04\x00\x00\x00zstd"
-_MARK_OFFSET = _RECORD.size + 28  # after a chunk's two times, size and CRC
-_LARGEST_CHUNK = 1 << 30
+DAMAGED, CUT = "damaged", "cut"
+_BLOCK_BYTES = 1 << 20  # of packed chunks, so that a block's memory does not depend on how busy the bus was
 
 
 class Segment:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.size = path.stat().st_size
-        self.damaged = 0  # chunks that the last reading passed over
+        self.losses: list[Loss] = []  # of the last reading forwards
         self.position = 0
 
+    @property
+    def damaged(self) -> int:
+        """The stretches of bytes that the last reading passed over."""
+        return sum(loss.size_bytes > 0 for loss in self.losses)
+
+    @contextmanager
+    def _open(self) -> Iterator[ChunkFile]:
+        try:
+            with self.path.open("rb", buffering=1 << 16) as file:
+                yield ChunkFile(file, self.size)
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}") from None
+
     def header(self) -> Json | None:
-        with self.path.open("rb") as file:
-            for offset in self._chunk_offsets(file):
-                messages = self._messages(file, offset)
-                if messages:
-                    return self._checked(messages[0]) if messages[0].channel_id == codec.HEADER_CHANNEL else None
+        """The first copy that is whole."""
+        with self._open() as file:
+            offset = 0
+            while place := file.place_from(offset):
+                messages = file.messages(place)
+                if messages and messages[0][0] == codec.HEADER_CHANNEL:
+                    return self._checked(bytes(messages[0][2]))
+                offset = place.end if messages else place.offset + 1
         return None
 
-    def _checked(self, message: Message) -> Json:
+    def _checked(self, text: bytes) -> Json:
         try:
-            header: Json = json.loads(message.data)
+            header: Json = json.loads(text)
             newer = header["format"] > FORMAT
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(f"{self.path}: an MCAP file, but no pemsd recording.") from None
         if newer:
             raise InputError(f"{self.path}: format {header['format']} needs a newer pemsd; this one reads {FORMAT}.")
         return header
 
+    def unpacked_size(self) -> int:
+        """Found without unpacking anything. Refuses a chunk that is past the limit."""
+        total = offset = 0
+        with self._open() as file:
+            while place := file.place_from(offset):
+                offset = place.end
+                if place.unpacked_size <= MAX_CHUNK_MIB << 20:
+                    total += place.unpacked_size
+                elif file.is_size_true(place):
+                    raise InputError(
+                        f"{self.path}: the chunk at byte {place.offset} unpacks to {place.unpacked_size >> 20} MiB; "
+                        f"the limit is {MAX_CHUNK_MIB} MiB."
+                    )
+        return total
+
     def batches(self, backwards: bool = False) -> Iterator[Batch]:
-        self.damaged = 0
-        with self.path.open("rb") as file:
-            offsets = self._chunk_offsets(file)
-            for self.position in reversed(list(offsets)) if backwards else offsets:
-                messages = self._messages(file, self.position)
-                if messages is None:
-                    self.damaged += 1
-                elif messages and messages[-1].channel_id == codec.TICK_CHANNEL:
-                    yield _batch(messages)
+        """One for each chunk, as they were written."""
+        if not backwards:
+            yield from (self._batch(messages) for messages, _ in self._chunks())
+            return
+        with self._open() as file:
+            for place in file.places_backwards():
+                if (messages := file.messages(place)) and messages[-1][0] == codec.TICK_CHANNEL:
+                    yield self._batch(messages)
 
-    def _chunk_offsets(self, file: BinaryIO) -> Iterator[int]:
-        """Finds chunks by their mark and not by the lengths before them, which may be damaged."""
-        start, step = 0, 1 << 20
-        while start < self.size:
-            file.seek(start)
-            block = file.read(step + len(_CHUNK_MARK) - 1)
-            found = block.find(_CHUNK_MARK)
-            while found >= 0:
-                offset = start + found - _MARK_OFFSET
-                if offset >= 0 and not self._is_index(file, start + found):
-                    yield offset
-                found = block.find(_CHUNK_MARK, found + 1)
-            start += step
+    def blocks(self, span_ns: int, after_ns: int = -1) -> Iterator[Batch]:
+        """Many chunks to a batch, which is far cheaper. One that follows a loss begins with an event "lost"."""
+        pending: list[Message] = []
+        loss: Loss | None = None
+        full_ns = full_at = 0
+        first = True
+        for messages, lost in self._chunks():
+            until_ns = messages[-1][1]
+            # After a write error the next segment repeats what may not have reached the disk.
+            if until_ns < after_ns or (first and until_ns == after_ns):
+                continue
+            first, after_ns = False, until_ns
+            if pending and (lost or until_ns > full_ns or self.position > full_at):
+                yield self._batch(pending, loss)
+                pending = []
+            if not pending:
+                loss, full_ns, full_at = lost, until_ns + span_ns, self.position + _BLOCK_BYTES
+            pending += messages
+        if pending:
+            yield self._batch(pending, loss)
 
-    @staticmethod
-    def _is_index(file: BinaryIO, mark: int) -> bool:
-        """The summary's chunk indexes carry the mark too, but no zstd frame after it."""
-        file.seek(mark + len(_CHUNK_MARK) + 8)
-        return file.read(4) != b"\x28\xb5\x2f\xfd"
+    def _chunks(self) -> Iterator[tuple[list[Message], Loss | None]]:
+        """The messages of each whole chunk that ends with a tick, and what was lost just before it."""
+        self.losses, last_ns, lost = [], None, None
+        with self._open() as file:
+            self.position, offset = file.first_offset(), 0
+            while place := file.place_from(offset):
+                if not (messages := file.messages(place)):
+                    offset = place.offset + 1
+                    continue
+                channel, t_ns, _ = messages[-1]
+                if place.offset > self.position:
+                    lost = self._lose(DAMAGED, place.offset, last_ns, t_ns if channel == codec.TICK_CHANNEL else None)
+                self.position = offset = place.end
+                if channel == codec.TICK_CHANNEL:
+                    if lost and lost.to_s is None:
+                        lost = self.losses[-1] = lost._replace(to_s=t_ns / SECOND_NS)
+                    yield messages, lost
+                    last_ns, lost = t_ns, None
+            if not file.is_end(self.position):
+                self._lose(CUT, self.size, last_ns, None)
 
-    def _messages(self, file: BinaryIO, offset: int) -> list[Message] | None:
-        file.seek(offset)
-        opcode, size = _RECORD.unpack(file.read(_RECORD.size))
-        if opcode != Opcode.CHUNK or offset + _RECORD.size + size > self.size:
-            return None
+    def _lose(self, cause: str, end: int, from_ns: int | None, to_ns: int | None) -> Loss:
+        from_s, to_s = (None if t_ns is None else t_ns / SECOND_NS for t_ns in (from_ns, to_ns))
+        self.losses.append(Loss(self.path.name, cause, self.position, max(end - self.position, 0), from_s, to_s))
+        return self.losses[-1]
+
+    def _batch(self, messages: list[Message], loss: Loss | None = None) -> Batch:
+        by_channel = defaultdict(list)
+        for channel, _, content in messages:
+            by_channel[channel].append(content)
+        _, until_ns, tick = messages[-1]
         try:
-            chunk = Chunk.read(ReadDataStream(io.BytesIO(file.read(size))))
-            if chunk.uncompressed_size > _LARGEST_CHUNK:
-                return None
-            return [record for record in breakup_chunk(chunk, validate_crc=True) if isinstance(record, Message)]
-        except (
-            McapError,
-            CRCValidationError,
-            ZstdError,
-            struct.error,
-            ValueError,
-            OverflowError,
-            MemoryError,
-        ):
-            return None
-
-
-def _batch(messages: list[Message]) -> Batch:
-    tick = json.loads(messages[-1].data)
-    batch = Batch(tick["t_ns"], wall_ns=tick["wall_ns"])
-    for message in messages:
-        if message.channel_id == codec.CAN_CHANNEL:
-            batch.frames = codec.decode_frames(message.data)
-        elif message.channel_id == codec.EVENT_CHANNEL:
-            batch.events = codec.decode_events(message.data)
-        elif message.channel_id >= codec.FIRST_SERIAL_CHANNEL:
-            source, transfers = codec.decode_transfers(message.data)
-            batch.serial[source] = transfers
-    return batch
+            serial = (items for channel, items in by_channel.items() if channel >= codec.FIRST_SERIAL_CHANNEL)
+            serial_by_source = dict(map(codec.decode_transfers, serial))
+            frames = codec.decode_frames(by_channel[codec.CAN_CHANNEL])
+            events = codec.decode_events(by_channel[codec.EVENT_CHANNEL])
+            batch = Batch(until_ns, frames, serial_by_source, events, codec.decode_wall_ns(tick))
+        except (ValueError, struct.error) as error:
+            raise InputError(
+                f"{self.path}: pemsd did not write what stands before byte {self.position}: {error}."
+            ) from None
+        if loss and loss.from_s is not None:
+            firsts_ns = [item.t_ns for items in batch.serial.values() for item in items[:1]]
+            firsts_ns += [event.t_ns for event in batch.events[:1]]
+            detail = {"segment": loss.segment, "from_s": round(loss.from_s, 3)}
+            batch.events.insert(0, Event(min([messages[0][1], *firsts_ns]), "lost", detail))
+        return batch

@@ -2,18 +2,25 @@
 
 import json
 import os
+import zlib
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from mcap.writer import IndexType, Writer
+import zstandard
+from mcap.data_stream import RecordBuilder
+from mcap.records import Channel, Chunk, DataEnd, Footer, Header, McapRecord, Message
 
 from pemsd import RELEASE_DATE, __version__
 from pemsd.recording import codec
-from pemsd.recording.records import FORMAT, Batch
+from pemsd.recording.chunks import MAGIC
+from pemsd.recording.records import FORMAT, SEGMENT_GLOB, Batch, segment_name
 from pemsd.settings.setup import Setup
 
-SEGMENT_GLOB = "segment-*.mcap"
+__all__ = ["SEGMENT_GLOB", "Origin", "SegmentWriter", "sync_folder"]
+
+_LEVEL = -1  # a byte a frame more than zstd's default, and unpacked in half the time
+_SPARE_HEADER_AFTER = 1 << 16  # bytes; further than one damaged block of a disk reaches
 
 
 @dataclass(frozen=True)
@@ -35,21 +42,36 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
+def _serialised(*records: McapRecord) -> bytes:
+    builder = RecordBuilder()
+    for record in records:
+        record.write(builder)
+    return bytes(builder.end())  # type: ignore[no-untyped-call]
+
+
+def _message(channel: int, t_ns: int, data: bytes) -> Message:
+    return Message(channel_id=channel, log_time=t_ns, data=data, publish_time=t_ns, sequence=0)
+
+
 class SegmentWriter:
-    """Begins the folder's next segment."""
+    """Begins the folder's next segment. mcap's own Writer would keep an index entry in memory for every second."""
 
     def __init__(self, folder: Path, setup: Setup, origin: Origin) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         numbers = (path.stem.removeprefix("segment-") for path in folder.glob(SEGMENT_GLOB))
-        number = max((int(text) for text in numbers if text.isdecimal()), default=0) + 1
-        self._path = folder / f"segment-{number:04d}.mcap"
-        self._file = self._path.open("xb")
+        self._path = folder / segment_name(max((int(text) for text in numbers if text.isdecimal()), default=0) + 1)
         self._origin = origin
+        self._compressor = zstandard.ZstdCompressor(_LEVEL)
+        self._channels: list[Channel] = []
         self._serial_channels: dict[str, int] = {}
-        # Chunks end only where we flush, so that each holds whole batches.
-        self._writer = Writer(self._file, chunk_size=1 << 40, index_types=IndexType.CHUNK)
+        self._header_chunk = self._header(setup)
+        self._spare_header_at: int | None = None
+        self._file = self._path.open("xb")
         try:
-            self._begin(setup)
+            # Twice now and once later: damage must not cost the settings.
+            self._file.write(MAGIC + _serialised(Header("pemsd", f"pemsd {__version__}")) + self._header_chunk * 2)
+            self._spare_header_at = self._file.tell() + _SPARE_HEADER_AFTER
+            self.sync()
             sync_folder(folder)
             sync_folder(folder.resolve().parent)
         except OSError:
@@ -57,11 +79,7 @@ class SegmentWriter:
             self._path.unlink(missing_ok=True)
             raise
 
-    def _begin(self, setup: Setup) -> None:
-        self._writer.start(profile="pemsd")
-        for topic in ("header", "events", "ticks"):
-            self._writer.register_channel(topic, "json", 0)
-        self._writer.register_channel("can", "pemsd.frames", 0)
+    def _header(self, setup: Setup) -> bytes:
         header = {
             "format": FORMAT,
             "software": __version__,
@@ -69,37 +87,55 @@ class SegmentWriter:
             "origin": asdict(self._origin),
             "setup": setup.to_json(),
         }
-        # Twice, in two chunks: one damaged block must not cost the settings.
-        for _ in range(2):
-            self._add(codec.HEADER_CHANNEL, self._origin.t_ns, json.dumps(header).encode())
-            self.sync()
+        channels = [self._channel(topic, "json") for topic in ("header", "events", "ticks")]
+        channels.append(self._channel("can", "pemsd.frames"))
+        t_ns = self._origin.t_ns
+        return self._chunk(t_ns, [*channels, _message(codec.HEADER_CHANNEL, t_ns, json.dumps(header).encode())])
 
-    def _add(self, channel: int, t_ns: int, data: bytes) -> None:
-        self._writer.add_message(channel, log_time=t_ns, data=data, publish_time=t_ns)
+    def _channel(self, topic: str, encoding: str) -> Channel:
+        self._channels.append(Channel(len(self._channels) + 1, topic, encoding, metadata={}, schema_id=0))
+        return self._channels[-1]
+
+    def _chunk(self, t_ns: int, records: list[McapRecord]) -> bytes:
+        content = _serialised(*records)
+        chunk = Chunk(
+            compression="zstd",
+            data=self._compressor.compress(content),
+            message_start_time=t_ns,
+            message_end_time=t_ns,
+            uncompressed_crc=zlib.crc32(content),
+            uncompressed_size=len(content),
+        )
+        return _serialised(chunk)
 
     def write(self, batch: Batch) -> None:
-        """Adds the batch as one chunk. It is safe from a power cut after sync()."""
-        if len(batch.frames):
-            self._add(codec.CAN_CHANNEL, batch.until_ns, codec.encode_frames(batch.frames))
+        """Adds the batch as one chunk. It is safe from a kill now, and from a power cut after sync()."""
+        t_ns = batch.until_ns
+        records: list[McapRecord] = [
+            _message(codec.CAN_CHANNEL, t_ns, data) for data in codec.encode_frames(batch.frames)
+        ]
         for source, transfers in batch.serial.items():
             if source not in self._serial_channels:
-                self._serial_channels[source] = self._writer.register_channel(f"serial/{source}", "pemsd.serial", 0)
-            self._add(self._serial_channels[source], batch.until_ns, codec.encode_transfers(source, transfers))
+                records.append(channel := self._channel(f"serial/{source}", "pemsd.serial"))
+                self._serial_channels[source] = channel.id
+            records.append(_message(self._serial_channels[source], t_ns, codec.encode_transfers(source, transfers)))
         if batch.events:
-            self._add(codec.EVENT_CHANNEL, batch.until_ns, codec.encode_events(batch.events))
-        monotonic_ns = batch.until_ns - self._origin.t_ns + self._origin.monotonic_ns
-        tick = {"t_ns": batch.until_ns, "monotonic_ns": monotonic_ns, "wall_ns": batch.wall_ns}
-        self._add(codec.TICK_CHANNEL, batch.until_ns, json.dumps(tick).encode())
-        self._writer.flush()  # type: ignore[no-untyped-call]
+            records.append(_message(codec.EVENT_CHANNEL, t_ns, codec.encode_events(batch.events)))
+        monotonic_ns = t_ns - self._origin.t_ns + self._origin.monotonic_ns
+        records.append(_message(codec.TICK_CHANNEL, t_ns, codec.encode_tick(t_ns, monotonic_ns, batch.wall_ns)))
+        if self._spare_header_at is not None and self._file.tell() >= self._spare_header_at:
+            self._file.write(self._header_chunk)
+            self._spare_header_at = None
+        self._file.write(self._chunk(t_ns, records))
+        self._file.flush()
 
     def sync(self) -> None:
-        self._writer.flush()  # type: ignore[no-untyped-call]
+        self._file.flush()
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        self._writer.finish()  # type: ignore[no-untyped-call]
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        self._file.write(_serialised(DataEnd(data_section_crc=0), Footer(0, 0, summary_crc=0)) + MAGIC)
+        self.sync()
         self._file.close()
 
     def abandon(self) -> None:

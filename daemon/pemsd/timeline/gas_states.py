@@ -13,7 +13,13 @@ from pemsd.timeline.steps import Steps
 
 # A polled state changed at some time after the poll before. This must stay below the timeline's margin.
 _LOOK_BACK_NS = 3 * SECOND_NS
-_ACTIONS = {"zero": GasState.ZERO, "span": GasState.SPAN, "sample": GasState.SAMPLE, "start": GasState.SAMPLE}
+_ACTIONS = {
+    "zero": GasState.ZERO,
+    "span": GasState.SPAN,
+    "sample": GasState.SAMPLE,
+    "start": GasState.SAMPLE,
+    "changeover": GasState.OTHER,  # a person is swapping the gases
+}
 
 
 def state_column(channel: str) -> str:
