@@ -247,7 +247,7 @@ def evaluate(table, settings):
     rows = [i for i in range(start, end) if not (zeroing[i] or missing[i] or outside[i])]
     kept = {name: values[rows] for name, values in amounts.items()}
     totals = {"work_kwh": math.fsum(kept["work"]), "co2_kg": math.fsum(kept["co2"]) / 1000}
-    totals |= {"pn" if name == "pn" else f"{name}_g": math.fsum(kept[name]) for name in limited}
+    totals |= {"pn_count" if name == "pn" else f"{name}_g": math.fsum(kept[name]) for name in limited}
 
     each = {
         "work": cut_windows(rows, kept, "work", engine["whtc_work_kwh"], step_s),

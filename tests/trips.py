@@ -167,7 +167,7 @@ def rough_trip(seed, rules, rate_hz=1):
 
     def somewhere(longest_s):
         from_s = random.uniform(ON_S + 5, length_s)
-        return from_s, from_s + random.uniform(1, longest_s)
+        return from_s, from_s + random.uniform(0.5, longest_s)
 
     stop = somewhere(length_s / 20)
     for name in ("engine_speed_rpm", "engine_torque_nm", "fuel_flow_gs", "vehicle_speed_kmh"):

@@ -1,1 +1,1 @@
-"""Windows, trip, checks and the verdict. A sample costs at most logarithmic time, never a pass over the trip."""
+"""Windows, trip, checks and the verdict. A status takes the same time however long the test is."""

@@ -5,8 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from pemsd.columns import Bools, Columns, Json, column, rows
+from pemsd.columns import Bools, Columns, Json, column
 from pemsd.compare import ZERO_C_K, above, at_least, below
+from pemsd.conformity.history import Shelves
 from pemsd.conformity.limits import Limit
 from pemsd.conformity.tally import Stretches, Total, first_time_s
 from pemsd.conformity.trip import Trip
@@ -26,7 +27,9 @@ class LeftOut(IntEnum):
 
 
 class Course:
-    def __init__(self, setup: Setup, step_s: float, limits: dict[str, Limit], measured: set[str]) -> None:
+    def __init__(
+        self, setup: Setup, step_s: float, limits: dict[str, Limit], measured: set[str], shelves: Shelves
+    ) -> None:
         self.setup, self.rules, self.step_s, self.limits = setup, setup.rules, step_s, limits
         self.samples = self.samples_before = 0
         self.start_s: float | None = None
@@ -43,8 +46,8 @@ class Course:
         self._warm_s: float | None = None
         self._evaluated: dict[str, Total] = defaultdict(Total)
         self.whole: dict[str, Total] = defaultdict(Total)
-        self._sums = Sums(list(limits), step_s)
-        self.methods = {name: Method(name, setup, limits, self._sums) for name in METHODS}
+        self._sums = Sums(list(limits) if setup.settings.engine.fuel else [], step_s)
+        self.methods = {name: Method(name, setup, limits, self._sums, shelves()) for name in METHODS}
 
     def feed(self, block: Columns) -> Columns:
         """Takes the test's next samples, and returns them with `_left_out` and `_part`."""
@@ -67,14 +70,17 @@ class Course:
             "_part": self.trip.feed(block),
             "_cold": self._cold(block),
         }
+        evaluated = left_out == LeftOut.NO
         for name in ("engine_power_kw", *map(rate_column, self._species)):
             block[name] = column(block, name)
             self.whole[name].add(block[name])
-            self._evaluated[name].add(block[name][left_out == 0])
-        if (left_out == 0).any():
-            self._sums.feed(rows(block, left_out == 0))
+            self._evaluated[name].add(block[name][evaluated])
+        if evaluated.any():
+            self._sums.feed(block, evaluated)
             for method in self.methods.values():
                 method.advance()
+            open_from = (method.count for method in self.methods.values() if method.can_close)
+            self._sums.forget(min(open_from, default=int(self.left_out[LeftOut.NO])))
         return block
 
     def _cold(self, block: Columns) -> np.ndarray:

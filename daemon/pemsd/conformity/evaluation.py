@@ -4,12 +4,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from pemsd.columns import Bools, Columns, ColumnStore, Json, column, has_values, length, rows
+from pemsd.columns import Bools, Columns, ColumnStore, Json, column, has_values, length
 from pemsd.compare import above, at_most
 from pemsd.conformity.checks import consistency, coverage, route, start, vehicle, windows
 from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED, Check, figure
 from pemsd.conformity.checks.drift import DriftCheck
 from pemsd.conformity.course import Course, LeftOut
+from pemsd.conformity.history import History, Overview, Shelves
 from pemsd.conformity.limits import LABELS, find_limits
 from pemsd.emissions.drift import Drift
 from pemsd.settings.setup import Setup
@@ -67,48 +68,71 @@ def test_span_s(setup: Setup, samples: Columns) -> tuple[float, float]:
     return (float(time_s[0]), float(time_s[-1])) if len(time_s) else (np.inf, np.inf)
 
 
+def _put_outside(samples: Columns, count: int) -> None:
+    if count:
+        samples["_left_out"][:count], samples["_part"][:count] = LeftOut.OUTSIDE_TEST, np.nan
+
+
 class Evaluation:
-    def __init__(self, setup: Setup, step_s: float, measured: set[str]) -> None:
+    """With shelves, old samples and closed windows leave memory. The figures are the same."""
+
+    def __init__(self, setup: Setup, step_s: float, measured: set[str], shelves: Shelves | None = None) -> None:
         self._setup, self._step_s, self._measured = setup, step_s, measured
         self._limits, self._unmeasured = find_limits(setup, measured)
-        self._store = ColumnStore()
+        self._shelves = shelves or ColumnStore
+        self._history = History(step_s, shelves() if shelves else None)
         self.absent = list(needed_channels(setup))
-        self._operator_started = self._operator_finished = False
+        self._started: int | None = None  # the index of the operator's start
+        self._operator_finished = False
         self._begin()
 
     def _begin(self) -> None:
-        self.course = Course(self._setup, self._step_s, self._limits, self._measured)
+        self.course = Course(self._setup, self._step_s, self._limits, self._measured, self._shelves)
         self._checks = [check(self.course) for check in CHECKS]
         self._fed: int | None = None  # the index after the last sample known to belong to the test
 
     @property
     def samples(self) -> Columns:
-        return self._store.columns
+        """All of them. With shelves this takes time and memory, so a status uses `recent` and `overview`."""
+        samples = self._history.everything()
+        _put_outside(samples, self._started or 0)
+        return samples
+
+    @property
+    def recent(self) -> Columns:
+        return self._history.recent
+
+    def overview(self) -> Overview:
+        overview = self._history.overview()
+        for columns in overview:
+            columns["_part"][overview.first["time_s"] < (self.course.start_s or 0)] = np.nan
+        return overview
 
     def feed(self, block: Columns) -> None:
         """Samples with the engine off wait, for they belong to the test only if it runs again."""
-        offset, count = len(self._store), length(block)
+        offset, count = len(self._history), length(block)
         outside = {"_left_out": np.full(count, float(LeftOut.OUTSIDE_TEST)), "_part": np.full(count, np.nan)}
-        self._store.extend(block | outside)
+        self._history.extend(block | outside)
         self.absent = [name for name in self.absent if not has_values(block, name)]
         running = _running(self._setup, block) & (not self._operator_finished)
         self._operator_finished |= bool((column(block, "finished") == 1).any())
         started = column(block, "started") == 1
-        if started.any() and not self._operator_started:
-            self._operator_started = True
-            self.samples["_left_out"][:], self.samples["_part"][:] = LeftOut.OUTSIDE_TEST, np.nan
+        if started.any() and self._started is None:
+            self._started = offset + int(started.argmax())
+            _put_outside(self.recent, length(self.recent))
             running[: started.argmax()] = False
             self._begin()
         if running.any():
             first, last = np.flatnonzero(running)[[0, -1]].tolist()
             if self._fed is None:
                 self._fed = self.course.samples_before = offset + first
-            self._assess(slice(self._fed, offset + last + 1))
+            self._assess(self._history.view(self._fed, offset + last + 1))
+            self._fed = offset + last + 1
+        self._history.settle(offset + count if self._fed is None or self._operator_finished else self._fed)
 
-    def _assess(self, span: slice) -> None:
-        samples, self._fed = self.samples, span.stop
-        block = self.course.feed(rows(samples, span))
-        samples["_left_out"][span], samples["_part"][span] = block["_left_out"], block["_part"]
+    def _assess(self, samples: Columns) -> None:
+        block = self.course.feed(samples)
+        samples["_left_out"][:], samples["_part"][:] = block["_left_out"], block["_part"]
         for check in self._checks:
             check.feed(block)
 
@@ -144,10 +168,12 @@ class Evaluation:
             return "incomplete", [f"{words} {', '.join(names)}." for words, names in kinds if names]
         if not self.course.samples:
             return "incomplete", ["The engine has not run."]
-        if unclosed := [LABELS.get(name, name) for name, method in self.course.methods.items() if not method.count]:
-            return "incomplete", [f"No {' or '.join(unclosed)} window has closed."]
-        if failed := [check["message"] for check in checks.values() if check["status"] == FAIL]:
+        unclosed = [LABELS.get(name, name) for name, method in self.course.methods.items() if not method.count]
+        failed = [check["message"] for check in checks.values() if check["status"] == FAIL]
+        if failed and "work" not in unclosed:
             return "void", failed
+        if unclosed:
+            return "incomplete", [f"No {' or '.join(unclosed)} window has closed."]
         if None in factors.values():  # only a measured excess may fail an engine
             return "incomplete", ["No conformity factor follows from the windows that have closed."]
         reasons = [

@@ -12,27 +12,40 @@ def first_time_s(time_s: Floats, which: Bools, known: float | None) -> float | N
     return float(time_s[which.argmax()]) if known is None and which.any() else known
 
 
+class Range:
+    """The lowest and highest of the values that are not missing."""
+
+    def __init__(self) -> None:
+        self.low, self.high = math.inf, -math.inf
+
+    def include(self, low: float, high: float) -> None:
+        self.low, self.high = min(self.low, low), max(self.high, high)
+
+    def add(self, values: Floats) -> None:
+        if len(values):
+            self.include(float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
+
+    @property
+    def range(self) -> list[float] | None:
+        return [self.low, self.high] if self.low <= self.high else None
+
+
 class Total:
-    """The sum, count and range of the values that are not missing."""
+    """The sum and count of the values that are not missing."""
 
     def __init__(self) -> None:
         self.sum, self.count = 0.0, 0
-        self.low, self.high = math.inf, -math.inf
 
     def add(self, values: Floats) -> None:
         known = values[~np.isnan(values)]
         if len(known):
-            self.sum = float(running_sum(known, self.sum)[-1])
+            known[0] += self.sum
+            self.sum = float(known.cumsum(out=known)[-1])  # strictly from left to right, unlike sum
             self.count += len(known)
-            self.low, self.high = min(self.low, float(known.min())), max(self.high, float(known.max()))
 
     @property
     def mean(self) -> float | None:
         return self.sum / self.count if self.count else None
-
-    @property
-    def range(self) -> list[float] | None:
-        return [self.low, self.high] if self.count else None
 
 
 class Stretches:

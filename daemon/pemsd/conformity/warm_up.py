@@ -1,12 +1,12 @@
 """The moment when the engine counts as warm (Appendix 1, 2.6.1, and 4.5.4)."""
 
 import math
-from collections import deque
 
-from sortedcontainers import SortedList
+import numpy as np
 
 from pemsd.columns import Bools, Floats
 from pemsd.compare import ZERO_C_K, at_least, at_most
+from pemsd.conformity.tally import first_time_s
 from pemsd.settings.rules import Start
 
 _STEADY_COVERAGE = 0.9  # a few readings far apart do not show that coolant was steady
@@ -17,33 +17,35 @@ class WarmUp:
         self._rule = rule
         self._step_s = step_s
         self._width = int(rule.steady_s / step_s + 1e-6) + 1
-        self._recent_k: deque[float] = deque()
-        self._known_k: SortedList[float] = SortedList()
+        self._recent_k = np.full(self._width - 1, np.nan)
         self._seen = 0
         self.time_s: float | None = None
 
     def feed(self, time_s: Floats, coolant_k: Floats) -> Bools:
         """Takes the test's samples, and says which are at or after that moment."""
         if self.time_s is None:
-            warm = (index for index, reading_k in enumerate(coolant_k) if self._is_warm(float(reading_k)))
-            first = next(warm, None)
-            self.time_s = None if first is None else float(time_s[first])
+            coolant_k = coolant_k[: math.ceil(self._rule.latest_s / self._step_s) + 1]
+            index = self._seen + np.arange(len(coolant_k), dtype=float)
+            self._seen += len(coolant_k)
+            warm = at_least(coolant_k, self._rule.coolant_c + ZERO_C_K)
+            warm |= at_least(index * self._step_s, self._rule.latest_s)
+            warm |= self._steady(coolant_k) & (index >= self._width - 1)
+            self.time_s = first_time_s(time_s, warm, None)
         return time_s >= (math.inf if self.time_s is None else self.time_s)
 
-    def _is_warm(self, coolant_k: float) -> bool:
-        elapsed_s = self._seen * self._step_s
-        self._seen += 1
-        return (
-            at_least(coolant_k, self._rule.coolant_c + ZERO_C_K)
-            or at_least(elapsed_s, self._rule.latest_s)
-            or self._is_steady(coolant_k)
-        )
+    def _steady(self, coolant_k: Floats) -> Bools:
+        readings_k = np.concatenate((self._recent_k, coolant_k))
+        self._recent_k = readings_k[len(coolant_k) :]
+        known = np.cumsum(np.concatenate(([False], ~np.isnan(readings_k))))
+        covered = known[self._width :] - known[: -self._width] >= _STEADY_COVERAGE * self._width
+        span_k = _highest(readings_k, self._width) + _highest(-readings_k, self._width)
+        return np.asarray(covered & at_most(span_k, self._rule.steady_span_k))
 
-    def _is_steady(self, coolant_k: float) -> bool:
-        self._recent_k.append(coolant_k)
-        if not math.isnan(coolant_k):
-            self._known_k.add(coolant_k)
-        if len(self._recent_k) > self._width and not math.isnan(oldest_k := self._recent_k.popleft()):
-            self._known_k.remove(oldest_k)
-        covered = len(self._recent_k) == self._width and len(self._known_k) >= _STEADY_COVERAGE * self._width
-        return covered and at_most(self._known_k[-1] - self._known_k[0], self._rule.steady_span_k)
+
+def _highest(values: Floats, width: int) -> Floats:
+    """Of each run of this many values. Every round joins two runs, and so may double their length."""
+    covered = 1
+    while covered < width:
+        shift = min(covered, width - covered)
+        values, covered = np.fmax(values[:-shift], values[shift:]), covered + shift
+    return values

@@ -1,113 +1,114 @@
 """Moving averaging windows (Appendix 1, 4), kept current as samples come."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
-from sortedcontainers import SortedList
 
-from pemsd.columns import Bools, Columns, ColumnStore, Json, Series, as_flags, number
+from pemsd.columns import Bools, Columns, ColumnStore, Floats, Json, as_flags, number, rows, running_sum
 from pemsd.compare import TOLERANCE, above, at_least, at_most
+from pemsd.conformity.history import Shelf
 from pemsd.conformity.limits import Limit
-from pemsd.conformity.tally import Cumulative, Total
+from pemsd.conformity.ranking import Band, Ranking
+from pemsd.conformity.tally import Range
 from pemsd.emissions.rates import rate_column
 from pemsd.settings.setup import Setup
 
 METHODS = ("work", "co2")
-
-
-class _Ranking:
-    """The valid windows at one threshold, with their CFs in order."""
-
-    def __init__(self) -> None:
-        self.cold_count = self.warm_count = self.urban_count = 0
-        self.cold: dict[str, Total] = defaultdict(Total)
-        self.warm: dict[str, SortedList[float]] = defaultdict(SortedList)
-        self.urban: dict[str, Total] = defaultdict(Total)
-
-    @property
-    def count(self) -> int:
-        return self.cold_count + self.warm_count
-
-    def add(self, windows: Columns, valid: Bools, pollutants: list[str]) -> None:
-        cold, warm = valid & (windows["cold"] == 1), valid & (windows["cold"] == 0)
-        urban = warm & (windows["urban"] == 1)
-        self.cold_count += int(cold.sum())
-        self.warm_count += int(warm.sum())
-        self.urban_count += int(urban.sum())
-        for name in pollutants:
-            factors = windows[f"cf_{name}"]
-            self.cold[name].add(factors[cold])
-            self.warm[name].update(factors[warm].tolist())
-            self.urban[name].add(factors[urban])
+_FORGET_AT_ONCE = 1024
 
 
 class Sums:
-    """Cumulative sums over the evaluated samples, which both methods share."""
+    """Running sums over the evaluated samples, which both methods share, so that a window is one subtraction.
+
+    Row 0 holds zeros. Each later row holds a sample's time, whether it is cold, and the sums up to and with it.
+    """
 
     def __init__(self, pollutants: list[str], step_s: float) -> None:
-        self.step_s = step_s
-        self.time_s, self.cold = Series(), Series()
-        self.of = {name: Cumulative() for name in ("work", "co2", "non_urban", *pollutants)}
-        self._pollutants = pollutants
+        self.pollutants, self.step_s = pollutants, step_s
+        self.names = ("work", "co2", "non_urban", *pollutants)
+        self.forgotten = 0
+        self._store = ColumnStore()
+        self._store.extend({name: np.zeros(1) for name in ("time_s", "cold", *self.names)})
 
-    def feed(self, evaluated: Columns) -> None:
-        self.time_s.extend(evaluated["time_s"])
-        self.cold.extend(evaluated["_cold"])
-        self.of["work"].add(evaluated["engine_power_kw"] * self.step_s / 3600)
-        self.of["co2"].add(evaluated["co2_gs"] * self.step_s / 1000)
-        self.of["non_urban"].add(as_flags(evaluated["_part"] != 0))
-        for name in self._pollutants:
-            self.of[name].add(evaluated[rate_column(name)] * self.step_s)
+    def since(self, row: int) -> Columns:
+        return rows(self._store.columns, slice(row - self.forgotten, None))
+
+    def feed(self, block: Columns, evaluated: Bools) -> None:
+        amounts = {
+            "work": block["engine_power_kw"][evaluated] * self.step_s / 3600,
+            "co2": np.nan_to_num(block["co2_gs"][evaluated]) * self.step_s / 1000,  # missing where no fuel is set
+            "non_urban": as_flags(block["_part"][evaluated] != 0),
+        } | {name: block[rate_column(name)][evaluated] * self.step_s for name in self.pollutants}
+        before = self._store.columns
+        sums = {name: running_sum(values, before[name][-1]) for name, values in amounts.items()}
+        self._store.extend({"time_s": block["time_s"][evaluated], "cold": block["_cold"][evaluated]} | sums)
+
+    def forget(self, row: int) -> None:
+        """No open window needs the rows before this one."""
+        if row - self.forgotten >= max(_FORGET_AT_ONCE, len(self._store) // 2):
+            kept, self._store, self.forgotten = self.since(row), ColumnStore(), row
+            self._store.extend(kept)
 
 
 class Method:
-    def __init__(self, name: str, setup: Setup, limits: dict[str, Limit], sums: Sums) -> None:
+    def __init__(self, name: str, setup: Setup, limits: dict[str, Limit], sums: Sums, shelf: Shelf) -> None:
         engine, rule = setup.settings.engine, setup.rules.windows
         self.name = name
         self._rules, self._limits, self._sums = setup.rules, limits, sums
         self._work_kwh, self._max_kw = engine.whtc_work_kwh or math.nan, engine.max_power_kw or math.nan
         self._target = self._work_kwh if name == "work" else engine.whtc_co2_kg or math.nan
-        self._rankings = {pct: _Ranking() for pct in range(rule.threshold_pct, rule.lowest_threshold_pct - 1, -1)}
-        self._windows = ColumnStore()
-        self._power_pct, self._duration_s = Total(), Total()
+        self.can_close = not math.isnan(self._target + self._work_kwh + self._max_kw)
+        self._bands = {pct: Band() for pct in range(rule.threshold_pct, rule.lowest_threshold_pct - 1, -1)}
+        bands = list(self._bands.values())
+        self._rankings = {pct: Ranking(bands[: index + 1]) for index, pct in enumerate(self._bands)}
+        self._windows = shelf
+        self._power_pct, self._duration_s = Range(), Range()
+        self.count = 0
 
-    @property
-    def count(self) -> int:
-        return len(self._windows)
+    def open_sums(self) -> Floats:
+        """The running work or CO2 before each sample at which an open window starts, and after the last sample."""
+        return self._sums.since(max(self.count, self._sums.forgotten))[self.name]
 
     def advance(self) -> None:
         """Closes the windows that the newest samples complete."""
-        if math.isnan(self._target + self._work_kwh + self._max_kw):
+        if not self.can_close:
             return
-        cumulative, needed = self._sums.of[self.name].sums, self._target * (1 - TOLERANCE)
+        sums, needed = self._sums.since(self.count), self._target * (1 - TOLERANCE)
+        running = sums[self.name]
         # The sums never fall, so bisection finds both how many windows close and where each ends.
-        closable = int(np.searchsorted(cumulative, cumulative[-1] - needed, side="right"))
-        starts = np.arange(self.count, closable)
-        if not len(starts):
+        closing = int(np.searchsorted(running, running[-1] - needed, side="right"))
+        if not closing:
             return
-        stops = np.minimum(np.searchsorted(cumulative, cumulative[starts] + needed), len(cumulative) - 1)
-        amount = {name: total.sums[stops] - total.sums[starts] for name, total in self._sums.of.items()}
-        duration_s = (stops - starts) * self._sums.step_s
+        stops = np.minimum(np.searchsorted(running, running[:closing] + needed), len(running) - 1)
+        amount = {name: sums[name][stops] - sums[name][:closing] for name in self._sums.names}
+        duration_s = (stops - np.arange(closing)) * self._sums.step_s
         windows = {
-            "start_s": self._sums.time_s.values[starts],
-            "end_s": self._sums.time_s.values[stops - 1],
+            "start_s": sums["time_s"][1 : closing + 1],
+            "end_s": sums["time_s"][stops],
             "duration_s": duration_s,
             "work_kwh": amount["work"],
             "co2_kg": amount["co2"],
             "power_pct": 100 * amount["work"] * 3600 / duration_s / self._max_kw,
-            "cold": self._sums.cold.values[starts],
+            "cold": sums["cold"][1 : closing + 1],
             "urban": as_flags(amount["non_urban"] == 0),
         }
-        for name, limit in self._limits.items():
-            allowed = limit.per_kwh_in_rate_units * self._work_kwh / self._target
+        for name in self._sums.pollutants:
+            allowed = self._limits[name].per_kwh_in_rate_units * self._work_kwh / self._target
             windows[total_key(name)] = amount[name]
             windows[f"cf_{name}"] = amount[name] / amount[self.name] / allowed
+        self._add(windows)
+
+    def _add(self, windows: Columns) -> None:
         self._windows.extend(windows)
+        self.count += len(windows["start_s"])
         self._power_pct.add(windows["power_pct"])
-        self._duration_s.add(duration_s)
-        for threshold_pct, ranking in self._rankings.items():
-            ranking.add(windows, self._valid(windows, threshold_pct), list(self._limits))
+        self._duration_s.add(windows["duration_s"])
+        unplaced = np.ones(len(windows["start_s"]), bool)
+        for threshold_pct, band in self._bands.items():
+            inside = unplaced & self._valid(windows, threshold_pct)
+            if inside.any():
+                band.add(windows if inside.all() else rows(windows, inside), self._sums.pollutants)
+                unplaced &= ~inside
 
     def _longest_s(self, threshold_pct: int) -> float:
         return 3600 * self._work_kwh / (threshold_pct / 100 * self._max_kw)
@@ -117,51 +118,54 @@ class Method:
             return above(windows["power_pct"], threshold_pct)
         return at_most(windows["duration_s"], self._longest_s(threshold_pct))
 
+    def valid_at(self, threshold_pct: int) -> int:
+        """How many windows are valid at one of the rule set's thresholds."""
+        return self._rankings[threshold_pct].count
+
     @property
     def threshold_pct(self) -> int:
         needed = self._rules.valid_windows.limit_pct / 100 * self.count
-        enough = (pct for pct, ranking in self._rankings.items() if at_least(ranking.count, needed))
-        return next(enough, min(self._rankings))
+        return next((pct for pct in self._rankings if at_least(self.valid_at(pct), needed)), min(self._rankings))
 
     @property
-    def ranking(self) -> _Ranking:
+    def ranking(self) -> Ranking:
         return self._rankings[self.threshold_pct]
 
     def percentile(self, pollutant: str) -> float | None:
         """Of the warm windows. Where the cold start does not count, all are warm."""
-        factors = self.ranking.warm[pollutant]
-        rank = math.ceil(round(self._rules.windows.percentile * len(factors) / 100, 9))
-        return factors[rank - 1] if factors else None
+        return self.ranking.percentile(pollutant, self._rules.windows.percentile)
 
     def summary(self) -> Json:
         ranking, weighting = self.ranking, self._rules.cold_warm_windows
-        warm = {name: self.percentile(name) for name in self._limits}
-        ends = {
-            name: [*ranking.warm[name][:1], *ranking.warm[name][-1:], *(ranking.cold[name].range or [])]
-            for name in self._limits
-        }
+        warm, every = {name: self.percentile(name) for name in self._limits}, ranking.every
         summary = {
             "count": self.count,
             "valid": ranking.count,
             "valid_pct": 100 * ranking.count / self.count if self.count else None,
             "threshold_pct": self.threshold_pct,
             "cf": warm,
-            "cf_min": {name: min(factors, default=None) for name, factors in ends.items()},
-            "cf_max": {name: max(factors, default=None) for name, factors in ends.items()},
+            "cf_min": {name: number(every[name].low) for name in self._limits},
+            "cf_max": {name: number(every[name].high) for name in self._limits},
             "power_range_pct": self._power_pct.range,
             "duration_range_s": self._duration_s.range,
         }
         if self.name == "co2":
             summary["max_duration_s"] = number(self._longest_s(self.threshold_pct))
         if weighting.applies:
-            cold = {name: number(ranking.cold[name].high) for name in self._limits}
+            ranges = ranking.cold
+            cold = {name: number(ranges[name].high) for name in self._limits}
             weighted = {name: _weighted(cold[name], warm[name], weighting.cold_weight) for name in self._limits}
             summary |= {"cf": weighted, "cf_cold": cold, "cf_warm": warm}
         return summary
 
     def table(self) -> Columns:
         windows = self._windows.columns
-        return windows | {"valid": as_flags(self._valid(windows, self.threshold_pct))} if windows else {}
+        if not windows:
+            return {}
+        if not self._sums.pollutants:
+            unknown = np.full(self.count, np.nan)
+            windows |= {key: unknown for name in self._limits for key in (total_key(name), f"cf_{name}")}
+        return windows | {"valid": as_flags(self._valid(windows, self.threshold_pct))}
 
 
 def total_key(species: str) -> str:

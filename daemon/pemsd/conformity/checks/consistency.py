@@ -1,7 +1,7 @@
 """Checks of one signal against another (Appendix 1, 3.2)."""
 
-import heapq
 import math
+from array import array
 
 import numpy as np
 
@@ -23,10 +23,11 @@ class FuelConsistency(Check):
 
     def __init__(self, course: Course) -> None:
         super().__init__(course)
-        # The lower bound rises with the highest flow so far, so points leave a heap from below, each once.
-        self._points: list[tuple[float, float]] = []
+        self._ecu_gs, self._calculated_gs = array("d"), array("d")
         self._from_gs = 0.0
-        self._sums = [0.0] * 5
+        self._lowest_gs = math.inf  # of the points in the sums
+        self._summed = 0
+        self._sums = [Total() for _ in range(5)]
 
     @property
     def limit(self) -> Json:
@@ -35,24 +36,29 @@ class FuelConsistency(Check):
     def feed(self, block: Columns) -> None:
         ecu_gs, calculated_gs = column(block, "fuel_flow_gs"), column(block, "calculated_fuel_gs")
         use = (block["_left_out"] == 0) & (ecu_gs > 0) & ~np.isnan(calculated_gs)
-        share = self.rules.fuel_consistency.from_pct / 100
-        for point in zip(ecu_gs[use].tolist(), calculated_gs[use].tolist(), strict=True):
-            self._from_gs = max(self._from_gs, share * point[0])
-            if at_least(point[0], self._from_gs):
-                heapq.heappush(self._points, point)
-                self._count(point, 1)
-            while not at_least(self._points[0][0], self._from_gs):
-                self._count(heapq.heappop(self._points), -1)
+        if use.any():
+            self._from_gs = max(self._from_gs, self.rules.fuel_consistency.from_pct / 100 * float(ecu_gs[use].max()))
+            use &= at_least(ecu_gs, self._from_gs)
+            self._ecu_gs.frombytes(ecu_gs[use].tobytes())
+            self._calculated_gs.frombytes(calculated_gs[use].tobytes())
 
-    def _count(self, point: tuple[float, float], sign: int) -> None:
-        x, y = point
-        self._sums = [total + sign * term for total, term in zip(self._sums, (x, y, x * x, x * y, y * y), strict=True)]
+    def _sum_new_points(self) -> None:
+        """The sums begin again only when a new highest flow has lifted the lower bound over a point."""
+        if not at_least(self._lowest_gs, self._from_gs):
+            self._sums, self._summed, self._lowest_gs = [Total() for _ in self._sums], 0, math.inf
+        x, y = (np.frombuffer(values)[self._summed :] for values in (self._ecu_gs, self._calculated_gs))
+        use, self._summed = at_least(x, self._from_gs), len(self._ecu_gs)
+        x, y = x[use], y[use]
+        self._lowest_gs = float(x.min(initial=self._lowest_gs))
+        for total, terms in zip(self._sums, (x, y, x * x, x * y, y * y), strict=True):
+            total.add(terms)
 
     def find(self) -> Finding:
-        count, rule = len(self._points), self.rules.fuel_consistency
+        self._sum_new_points()
+        count, rule = self._sums[0].count, self.rules.fuel_consistency
         if count < 3:
             return not_assessed("no ECU fuel flow beside the gases and the exhaust flow")
-        x, y, xx, xy, yy = (total / count for total in self._sums)
+        x, y, xx, xy, yy = (total.sum / count for total in self._sums)
         spread_x, spread_y, covariance = xx - x * x, yy - y * y, xy - x * y
         if spread_x <= 1e-9 * xx:
             return not_assessed("the ECU's fuel flow never changes")

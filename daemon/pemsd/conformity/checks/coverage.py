@@ -6,7 +6,7 @@ from pemsd.columns import Columns, Json, column
 from pemsd.compare import at_most
 from pemsd.conformity.checks.base import FAIL, PASS, WARN, Check, Finding, at, figure, judge, not_assessed
 from pemsd.conformity.course import Course, LeftOut
-from pemsd.conformity.tally import Stretches, Total
+from pemsd.conformity.tally import Range, Stretches
 from pemsd.timeline.positions import measured
 
 
@@ -67,13 +67,13 @@ class Ambient(Check):
     def __init__(self, course: Course) -> None:
         super().__init__(course)
         self._missing, self._outside = Stretches(), Stretches()
-        self._weather = {name: Total() for name in ("ambient_k", "ambient_kpa", "humidity_pct", "altitude_m")}
+        self._weather = {name: Range() for name in ("ambient_k", "ambient_kpa", "humidity_pct", "altitude_m")}
 
     def feed(self, block: Columns) -> None:
         self._missing.add(block["time_s"], np.isnan(column(block, "ambient_k") + column(block, "ambient_kpa")))
         self._outside.add(block["time_s"], block["_left_out"] == LeftOut.AMBIENT)
-        for name, total in self._weather.items():
-            total.add(column(block, name))
+        for name, extent in self._weather.items():
+            extent.add(column(block, name))
 
     def find(self) -> Finding:
         missing_s = self.course.duration_s(self._missing.count)
@@ -86,5 +86,5 @@ class Ambient(Check):
                 f"Ambient temperature or pressure is missing for {missing_s:g} s, first {at(self._missing.first_s)}; "
                 f"those samples are evaluated all the same. {message}"
             )
-        ranges = {name: total.range for name, total in self._weather.items()}
+        ranges = {name: extent.range for name, extent in self._weather.items()}
         return Finding(judge(not missing_s, WARN), message, missing_s, {"ranges": ranges})

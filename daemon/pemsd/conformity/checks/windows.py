@@ -73,7 +73,10 @@ class UrbanWindows(Check):
             return _NONE_CLOSED
         if not self.course.trip.known or not limits:
             return not_assessed("no NOx" if not limits else "the trip's parts are not known")
-        lowest = {name: work.ranking.urban[name].low for name in limits}
+        if not self.settings.engine.fuel:
+            return not_assessed("engine.fuel is not set")
+        urban = work.ranking.urban
+        lowest = {name: urban[name].low for name in limits}
         value = {name: number(cf) for name, cf in lowest.items()}
         window = "valid warm work window" if self.rules.cold_warm_windows.applies else "valid work window"
         if not work.ranking.urban_count:
