@@ -11,7 +11,7 @@ import can
 
 from pemsd.links.port import Received
 from pemsd.logs.messages import to_row
-from pemsd.recording.records import Frame
+from pemsd.recording.records import Frame, FrameFlag
 
 # How each driver is told to send neither frames nor acknowledgements. To the others we just send nothing.
 LISTEN_ONLY: dict[str, dict[str, Any]] = {
@@ -21,7 +21,7 @@ LISTEN_ONLY: dict[str, dict[str, Any]] = {
     "systec": {"state": can.BusState.PASSIVE},
     "vector": {"listen_only": True},
 }
-_MOST_WAITING = 200_000
+MOST_WAITING = 200_000
 
 
 class PythonCanPort:
@@ -32,7 +32,7 @@ class PythonCanPort:
         try:
             self._bus = can.Bus(interface=interface, ignore_config=True, **(options | quiet))
         except Exception as error:  # drivers raise whatever their vendor's library does
-            raise OSError(f"cannot open it: {error or type(error).__name__}") from None
+            raise OSError(f"cannot open it: {str(error) or type(error).__name__}") from None
         self._now_ns = now_ns
         self._waiting: deque[Frame] = deque()
         self._dropped = self._reported = 0
@@ -48,15 +48,22 @@ class PythonCanPort:
             try:
                 if (message := self._bus.recv(0.2)) is None:
                     continue
-                if len(self._waiting) < _MOST_WAITING:
-                    # An adapter's own stamp may be its uptime, or years off.
-                    self._waiting.append(Frame(self._now_ns(), *to_row(message)[1:]))
-                else:
-                    self._dropped += 1
+                self._keep(message)
             except Exception as error:
                 self._error = OSError(str(error) or type(error).__name__)
             with suppress(BlockingIOError):
                 self._bell.send(b"!")
+
+    def _keep(self, message: can.Message) -> None:
+        message.timestamp = 0  # an adapter's own stamp may be its uptime, years off, or no number at all
+        try:
+            frame = Frame(self._now_ns(), *to_row(message)[1:])
+        except ValueError:
+            frame = None
+        if frame and len(self._waiting) < MOST_WAITING:
+            self._waiting.append(frame)
+        else:
+            self._dropped += 1
 
     def fileno(self) -> int:
         return self._ear.fileno()
@@ -69,9 +76,10 @@ class PythonCanPort:
 
     def write(self, item: bytes | Frame) -> None:
         assert isinstance(item, Frame)
+        extended = bool(item.flags & FrameFlag.EXTENDED)
         try:
-            self._bus.send(can.Message(arbitration_id=item.id, data=item.data), timeout=0)
-        except can.CanError as error:
+            self._bus.send(can.Message(arbitration_id=item.id, is_extended_id=extended, data=item.data), timeout=0)
+        except Exception as error:
             raise OSError(str(error)) from None
 
     def close(self) -> None:

@@ -23,7 +23,10 @@ _FRAMES_AT_ONCE = 4096
 
 
 def open_socketcan(interface: str) -> "SocketCanPort":
-    sock = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW)
+    try:
+        sock = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW)
+    except OSError as error:
+        raise OSError(f"no CAN sockets here ({error.strerror}): load the modules can and can_raw") from None
     try:
         sock.setsockopt(socket.SOL_CAN_RAW, socket.CAN_RAW_FD_FRAMES, 1)
         sock.setsockopt(socket.SOL_CAN_RAW, _CAN_RAW_ERR_FILTER, _ERROR_BIT - 1)
@@ -76,7 +79,8 @@ class SocketCanPort:
 
     def write(self, item: bytes | Frame) -> None:
         assert isinstance(item, Frame)
-        self._socket.send(_HEAD.pack(item.id | _EXTENDED_BIT, len(item.data), 0) + item.data.ljust(8, b"\0"))
+        word = item.id | _EXTENDED_BIT if item.flags & FrameFlag.EXTENDED else item.id
+        self._socket.send(_HEAD.pack(word, len(item.data), 0) + item.data.ljust(8, b"\0"))
 
     def close(self) -> None:
         self._socket.close()

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,13 @@ from pemsd.protocols.ak import AkDecoder
 from pemsd.protocols.j1939 import J1939Decoder
 from pemsd.protocols.lines import LinesDecoder
 from pemsd.protocols.nmea import NmeaDecoder
+from pemsd.protocols.obd_ids import opens_with_obd
 from pemsd.protocols.readings import Decoded
 from pemsd.recording.records import Batch, Event, Transfer
 from pemsd.settings.setup import Setup
+
+if TYPE_CHECKING:
+    from pemsd.protocols.obd import ObdDecoder
 
 
 @dataclass
@@ -27,7 +32,11 @@ class Decoder:
     def __init__(
         self, setup: Setup, sources: list[str], not_before_utc_s: float | None, now_utc_s: float | None
     ) -> None:
-        self.can = J1939Decoder(setup)
+        self._settings, self._j1939 = setup.settings, J1939Decoder(setup)
+        self.can: J1939Decoder | ObdDecoder = self._j1939
+        self._undecided = setup.settings.can is None  # a log without settings shows its protocol itself
+        if setup.settings.can and setup.settings.can.protocol != "j1939":
+            self._use_obd()
         self.gps = NmeaDecoder(not_before_utc_s, now_utc_s)
         self.instruments = {
             item.name: AkDecoder(item) if item.protocol == "ak" else LinesDecoder(item)
@@ -35,8 +44,18 @@ class Decoder:
             if item.name in sources
         }
         self.sources = {name: Source() for name in sources}
+        self.latest: dict[str, tuple[int, float]] = {}  # the time and value of each channel's last valid reading
+
+    def _use_obd(self) -> None:
+        from pemsd.protocols.obd import ObdDecoder  # can-isotp imports python-can, which is slow
+
+        self.can = ObdDecoder(self._settings, self._j1939)
 
     def feed(self, batch: Batch) -> Decoded:
+        if self._undecided and (obd := opens_with_obd(batch.frames)) is not None:
+            self._undecided = False
+            if obd:
+                self._use_obd()
         parts = {"can": self.can.feed(batch.frames), "gps": self.gps.feed(batch.serial.get("gps", []), batch.until_ns)}
         for name, instrument in self.instruments.items():
             parts[name] = instrument.feed(_with_openings(name, batch))
@@ -44,9 +63,14 @@ class Decoder:
         for name, part in parts.items():
             decoded.readings |= part.readings
             decoded.events += part.events
-            valid = [t_ns[~np.isnan(values)] for t_ns, values in part.readings.values()]
-            if name in self.sources and (latest := [int(t_ns[-1]) for t_ns in valid if len(t_ns)]):
-                self.sources[name].last_reading_ns = max(latest)
+            latest = {
+                channel: (int(t_ns[valid[-1]]), float(values[valid[-1]]))
+                for channel, (t_ns, values) in part.readings.items()
+                if len(valid := np.flatnonzero(~np.isnan(values)))
+            }
+            self.latest |= latest
+            if latest and name in self.sources:
+                self.sources[name].last_reading_ns = max(t_ns for t_ns, _ in latest.values())
         for event in batch.events:
             if source := self.sources.get(event.detail.get("source", "")):
                 if event.kind == "link":
@@ -70,7 +94,8 @@ class Decoder:
     def describe(self) -> Json:
         described: Json = {name: {"counts": self.counts(name)} for name in self.sources}
         if "can" in described:
-            described["can"]["senders"] = self.can.senders()
+            protocol = "j1939" if isinstance(self.can, J1939Decoder) else self.can.protocol
+            described["can"] |= {"protocol": protocol, "senders": self.can.senders()}
         for name, instrument in self.instruments.items():
             if isinstance(instrument, AkDecoder):
                 described[name]["identity"] = instrument.identity
@@ -78,11 +103,11 @@ class Decoder:
 
 
 def _with_openings(source: str, batch: Batch) -> list[Transfer | Event]:
-    """The source's transfers, and where its link opened: bytes from before and after must not be joined."""
+    """The source's transfers, and where its link opened or records were lost: bytes must not be joined there."""
     openings = [
         event
         for event in batch.events
-        if event.kind == "link" and event.detail["source"] == source and event.detail["up"]
+        if event.kind == "lost" or (event.kind == "link" and event.detail["source"] == source and event.detail["up"])
     ]
     records: list[Transfer | Event] = [*openings, *batch.serial.get(source, [])]
     return sorted(records, key=lambda record: record.t_ns) if openings else records

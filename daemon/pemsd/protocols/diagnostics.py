@@ -1,77 +1,112 @@
-"""Who the vehicle is and what ails it: VIN, DM1, DM5 and DM19."""
+"""Who the vehicle is and what ails it: what every protocol finds, and J1939's VIN, DM1, DM5 and DM19."""
+
+from collections.abc import Sequence
 
 from pemsd.columns import SECOND_NS, Json
 from pemsd.recording.records import Event
 
 VIN_PGN, DM1_PGN, DM5_PGN, DM19_PGN = 65260, 65226, 65230, 54016
 PGNS = (VIN_PGN, DM1_PGN, DM5_PGN, DM19_PGN)
+MAX_FAULTS = 500
 
 _EMISSION_NODES = (0, 1, 61, 81, 82, 85, 91)  # engines, and after-treatment controllers and sensors
 _FILLER_SPNS = (0, 524287)
-_DM1_FRESH_NS = 5 * SECOND_NS
-_MAX_FAULTS = 500
+_FRESH_NS = 5 * SECOND_NS
+_CONTINUOUS_MONITORS = ("misfire", "fuel_system", "components")
+_DM5_MONITORS = (
+    *("catalyst", "heated_catalyst", "evaporative_system", "secondary_air", "refrigerant", "exhaust_gas_sensor"),
+    *("sensor_heater", "egr", "cold_start_aid", "boost_pressure", "particulate_filter", "nox_catalyst"),
+    "nmhc_catalyst",
+)
+_UNPRINTABLE = bytes([*range(32), *range(127, 256)])
 
-Codes = dict[tuple[int, int], int]  # occurrence count by SPN and FMI
+Row = tuple[int, str, float]
 
 
 def printable(data: bytes) -> str:
-    return "".join(chr(byte) for byte in data if 32 <= byte < 127).strip()
+    return data.translate(None, _UNPRINTABLE).decode().strip()
 
 
-def parse_dm1(data: bytes) -> tuple[bool, Codes]:
-    """Whether the malfunction indicator is on, and the active codes."""
-    codes = {}
-    for start in range(2, len(data) - 3, 4):
-        low, middle, high, count = data[start : start + 4]
-        spn = low + (middle << 8) + (high >> 5 << 16)
-        if spn not in _FILLER_SPNS:
-            codes[spn, high & 31] = count & 127
-    return data[0] >> 6 == 1, codes
+def spn_and_fmi(data: bytes) -> Json:
+    spn, fmi = data[0] + (data[1] << 8) + (data[2] >> 5 << 16), data[2] & 31
+    return {"code": f"SPN {spn} FMI {fmi}", "spn": spn, "fmi": fmi}
 
 
-class Diagnostics:
+def readiness(continuous: int, names: Sequence[str], supported: int, incomplete: int) -> dict[str, bool]:
+    """Whether each monitor that the unit has is complete. J1939 and OBD code the continuous ones alike."""
+    supported, incomplete = supported << 3 | continuous & 7, incomplete << 3 | continuous >> 4 & 7
+    monitors = enumerate((*_CONTINUOUS_MONITORS, *names))
+    return {name: not incomplete >> bit & 1 for bit, name in monitors if name and supported >> bit & 1}
+
+
+class Findings:
+    """By the address of the unit that told it."""
+
     def __init__(self) -> None:
-        self._vins: dict[int, str] = {}
-        self._calibrations: dict[int, list[Json]] = {}
-        self._obd: dict[int, Json] = {}
-        self._faults: dict[tuple[int, int, int], Json] = {}
-        self._dm1: dict[int, tuple[int, bool, int]] = {}  # time, lamp and number of codes by address
+        self.vins: dict[int, str] = {}
+        self.calibrations: dict[int, list[Json]] = {}
+        self.obd: dict[int, Json] = {}
+        self._seen: dict[tuple[int, str], Json] = {}
+        self._lamps: dict[int, tuple[int, int]] = {}
+        self._counts: dict[int, tuple[int, int]] = {}
 
-    def feed(self, t_ns: int, pgn: int, address: int, data: bytes, events: list[Event]) -> list[tuple[int, str, float]]:
+    def note_fault(self, t_ns: int, address: int, fault: Json, events: list[Event]) -> None:
+        if (address, fault["code"]) not in self._seen and len(self._seen) < MAX_FAULTS:
+            fault = {"address": address} | dict.fromkeys(("code", "class", "spn", "fmi", "count")) | fault
+            self._seen[address, fault["code"]] = fault | {"first_s": round(t_ns / SECOND_NS, 3)}
+            events.append(Event(t_ns, "fault", fault))
+
+    def note_lamp(self, t_ns: int, address: int, lit: bool) -> Row:
+        self._lamps[address] = t_ns, lit
+        return t_ns, "malfunction_lamp", min(_fresh_sum(self._lamps, t_ns), 1)
+
+    def note_count(self, t_ns: int, address: int, count: int) -> Row:
+        self._counts[address] = t_ns, count
+        return t_ns, "fault_count", _fresh_sum(self._counts, t_ns)
+
+    def facts(self) -> Json:
+        return {
+            "vin": self.vins[min(self.vins)] if self.vins else None,
+            "calibrations": [
+                {"address": address} | item for address, items in sorted(self.calibrations.items()) for item in items
+            ],
+            "obd": [{"address": address} | item for address, item in sorted(self.obd.items())],
+            "faults": list(self._seen.values()),
+        }
+
+
+def _fresh_sum(by_address: dict[int, tuple[int, int]], now_ns: int) -> int:
+    return sum(value for t_ns, value in by_address.values() if now_ns - t_ns <= _FRESH_NS)
+
+
+class Diagnostics(Findings):
+    def feed(self, t_ns: int, pgn: int, address: int, data: bytes, events: list[Event]) -> list[Row]:
         if pgn == DM1_PGN and len(data) >= 2:
             return self._active_faults(t_ns, address, data, events)
         if pgn == VIN_PGN and (vin := printable(data.partition(b"*")[0])):
-            self._vins[address] = vin[:200]
+            self.vins[address] = vin[:200]
         elif pgn == DM5_PGN and len(data) >= 3 and data[0] <= 0xFA:
-            self._obd[address] = {"active": data[0], "earlier": data[1], "compliance": data[2]}
+            monitors = {}
+            if len(data) >= 8 and data[3] != 0xFF:
+                supported, incomplete = (int.from_bytes(part, "little") for part in (data[4:6], data[6:8]))
+                monitors = readiness(data[3], _DM5_MONITORS, supported, incomplete)
+            earlier, compliance = (byte if byte <= 0xFA else None for byte in data[1:3])
+            self.obd[address] = {"active": data[0], "earlier": earlier, "compliance": compliance, "readiness": monitors}
         elif pgn == DM19_PGN and len(data) >= 20:
             records = (data[start : start + 20] for start in range(0, len(data) - 19, 20))
-            self._calibrations[address] = [
+            self.calibrations[address] = [
                 {"id": printable(record[4:]), "cvn": f"0x{int.from_bytes(record[:4], 'little'):08X}"}
                 for record in records
             ]
         return []
 
-    def _active_faults(self, t_ns: int, address: int, data: bytes, events: list[Event]) -> list[tuple[int, str, float]]:
-        lamp, codes = parse_dm1(data)
-        for (spn, fmi), count in codes.items():
-            if (address, spn, fmi) not in self._faults and len(self._faults) < _MAX_FAULTS:
-                fault = {"address": address, "spn": spn, "fmi": fmi, "count": count}
-                self._faults[address, spn, fmi] = fault | {"first_s": round(t_ns / SECOND_NS, 3)}
-                events.append(Event(t_ns, "fault", fault))
-        self._dm1[address] = (t_ns, lamp, len(codes) if address in _EMISSION_NODES else 0)
-        fresh = [state for state in self._dm1.values() if t_ns - state[0] <= _DM1_FRESH_NS]
+    def _active_faults(self, t_ns: int, address: int, data: bytes, events: list[Event]) -> list[Row]:
+        codes = set()
+        for start in range(2, len(data) - 3, 4):
+            if (fault := spn_and_fmi(data[start : start + 3]))["spn"] not in _FILLER_SPNS:
+                codes.add(fault["code"])
+                self.note_fault(t_ns, address, fault | {"count": data[start + 3] & 127}, events)
         return [
-            (t_ns, "malfunction_lamp", any(state[1] for state in fresh)),
-            (t_ns, "fault_count", sum(state[2] for state in fresh)),
+            self.note_lamp(t_ns, address, data[0] >> 6 == 1),
+            self.note_count(t_ns, address, len(codes) if address in _EMISSION_NODES else 0),
         ]
-
-    def facts(self) -> Json:
-        return {
-            "vin": self._vins[min(self._vins)] if self._vins else None,
-            "calibrations": [
-                {"address": address} | item for address, items in sorted(self._calibrations.items()) for item in items
-            ],
-            "obd": [{"address": address} | item for address, item in sorted(self._obd.items())],
-            "faults": list(self._faults.values()),
-        }

@@ -1,17 +1,18 @@
-"""What to send to a device, and when. Time comes in as an argument, and what to send goes out as a value."""
+"""What to send to an instrument, and when. Time comes in as an argument, and what to send goes out as a value."""
 
 from collections import deque
+from collections.abc import Sequence
 
 from pemsd.columns import SECOND_NS
-from pemsd.protocols import ak, diagnostics
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.protocols import ak
+from pemsd.recording.records import Frame
 from pemsd.settings.model import Instrument
 
 _GAS_CODES = {"zero": "SNGA", "span": "SEGA", "sample": "SMGA"}
 _STATE_TRIES, _STATE_RETRY_NS = 3, 60 * SECOND_NS
 
 
-def _next_on_grid(due_ns: int, period_ns: int, now_ns: int) -> int:
+def next_on_grid(due_ns: int, period_ns: int, now_ns: int) -> int:
     """Missed turns are skipped, not caught up."""
     return due_ns + ((now_ns - due_ns) // period_ns + 1) * period_ns
 
@@ -25,11 +26,11 @@ class LinePoller:
     def opened(self, now_ns: int) -> None:
         self.due_ns = now_ns
 
-    def heard(self, now_ns: int, data: bytes) -> None:
+    def heard(self, now_ns: int, data: bytes | Sequence[Frame]) -> None:
         pass
 
     def speak(self, now_ns: int) -> bytes:
-        self.due_ns = _next_on_grid(self.due_ns, self._period_ns, now_ns)
+        self.due_ns = next_on_grid(self.due_ns, self._period_ns, now_ns)
         return self._request
 
 
@@ -62,7 +63,8 @@ class AkPoller:
         if self._asked is None:
             self.due_ns = now_ns
 
-    def heard(self, now_ns: int, data: bytes) -> None:
+    def heard(self, now_ns: int, data: bytes | Sequence[Frame]) -> None:
+        assert isinstance(data, bytes)
         for reply in self._framer.feed(data):
             if not reply.answers(self._asked):
                 continue
@@ -80,7 +82,7 @@ class AkPoller:
         if now_ns >= self._state_ns and ("ASTZ", 0) not in self._queue:
             # A device that ignores the question would cost a time-out every second.
             period_ns = SECOND_NS if self._state_misses < _STATE_TRIES else _STATE_RETRY_NS
-            self._state_ns = _next_on_grid(self._state_ns, period_ns, now_ns)
+            self._state_ns = next_on_grid(self._state_ns, period_ns, now_ns)
             self._state_misses += 1
             self._queue.append(("ASTZ", 0))
         if not self._identified:
@@ -92,29 +94,7 @@ class AkPoller:
             code, number = self._queue.popleft()
         else:
             code, number = "AKON", 0
-            self._poll_ns = _next_on_grid(self._poll_ns, self._period_ns, now_ns)
+            self._poll_ns = next_on_grid(self._poll_ns, self._period_ns, now_ns)
         # Twice the time-out: a late reply would look like the next one, so the line first gets time to drain.
         self._framer, self._asked, self.due_ns = ak.Framer(), code, now_ns + 2 * self._timeout_ns
         return ak.request(code, number)
-
-
-class Requests:
-    """Asks all nodes for what they send only on request. A global request is answered by broadcast."""
-
-    _PGNS = (65251, diagnostics.VIN_PGN, diagnostics.DM19_PGN, diagnostics.DM5_PGN, 65253, 65214, 64587)
-    _GAP_NS, _PAUSE_NS = SECOND_NS, 54 * SECOND_NS
-
-    def __init__(self, address: int) -> None:
-        self._id = 0x18EAFF00 | address
-        self._turn = self.due_ns = 0
-
-    def opened(self, now_ns: int) -> None:
-        self._turn, self.due_ns = 0, now_ns
-
-    def heard(self, now_ns: int, data: bytes) -> None:
-        pass
-
-    def speak(self, now_ns: int) -> Frame:
-        pgn, self._turn = self._PGNS[self._turn], (self._turn + 1) % len(self._PGNS)
-        self.due_ns = now_ns + (self._GAP_NS if self._turn else self._PAUSE_NS)
-        return Frame(now_ns, self._id, FrameFlag.EXTENDED | FrameFlag.SENT, 0, pgn.to_bytes(3, "little"))

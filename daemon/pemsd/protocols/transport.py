@@ -7,7 +7,8 @@ from typing import NamedTuple
 from pemsd.recording.records import Frame
 
 CONNECTION_PGN, DATA_PGN = 60416, 60160
-_RTS, _CTS, _BAM, _ABORT = 16, 17, 32, 255
+RTS, CTS, END, BAM, ABORT = 16, 17, 19, 32, 255
+MAX_OPEN = 256
 _MAX_SIZE, _PACKET = 1785, 7
 _PACKET_GAP_NS = 750_000_000
 _HANDSHAKE_GAP_NS = 1_250_000_000
@@ -27,6 +28,12 @@ class _Transfer:
     size: int
     deadline_ns: int
     packets: list[bytes] = field(default_factory=list)
+
+
+def announced_size(announcement: bytes) -> int | None:
+    """None for an RTS or BAM that is past the limit, or at odds with itself."""
+    size = int.from_bytes(announcement[1:3], "little")
+    return size if 0 < size <= _MAX_SIZE and announcement[3] == -(-size // _PACKET) else None
 
 
 class Transport:
@@ -49,19 +56,22 @@ class Transport:
     def _control(self, key: Key, frame: Frame) -> None:
         data, reverse = frame.data, (key[0], key[2], key[1])
         pgn = int.from_bytes(data[5:8], "little")
-        if data[0] in (_RTS, _BAM):
+        if data[0] in (RTS, BAM):
             self._drop(key)
-            size = int.from_bytes(data[1:3], "little")
-            if 0 < size <= _MAX_SIZE and data[3] == -(-size // _PACKET):
-                gap_ns = _PACKET_GAP_NS if data[0] == _BAM else _HANDSHAKE_GAP_NS
+            if size := announced_size(data):
+                if len(self._open) >= MAX_OPEN:
+                    self._drop(next(iter(self._open)))
+                gap_ns = _PACKET_GAP_NS if data[0] == BAM else _HANDSHAKE_GAP_NS
                 self._open[key] = _Transfer(pgn, size, frame.t_ns + gap_ns)
-        elif data[0] == _CTS and (transfer := self._open.get(reverse)):
+            else:
+                self._counts["broken_transfers"] += 1
+        elif data[0] == CTS and (transfer := self._open.get(reverse)):
             if transfer.pgn != pgn or frame.t_ns > transfer.deadline_ns + _HANDSHAKE_GAP_NS:
                 self._drop(reverse)
             elif data[1] and data[2]:  # the receiver may ask for packets again
                 del transfer.packets[data[2] - 1 :]
             transfer.deadline_ns = frame.t_ns + _HANDSHAKE_GAP_NS
-        elif data[0] == _ABORT:
+        elif data[0] == ABORT:
             for side in (key, reverse):
                 if side in self._open and self._open[side].pgn == pgn:
                     self._drop(side)

@@ -1,5 +1,6 @@
 """The devices that the settings describe."""
 
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -10,12 +11,14 @@ from pemsd.links.port import Talker
 from pemsd.links.serial_port import SerialPort
 from pemsd.links.slcan import BITRATES, SlcanPort
 from pemsd.links.socketcan import open_socketcan
-from pemsd.protocols.polling import AkPoller, LinePoller, Requests
+from pemsd.protocols.polling import AkPoller, LinePoller
+from pemsd.protocols.requests import Requester
 from pemsd.settings.fields import choose
-from pemsd.settings.model import Can
+from pemsd.settings.model import Can, Settings
 from pemsd.settings.setup import Setup
 
 _NETWORK = "socket://"
+log = logging.getLogger(__name__)
 
 
 def find_devices(setup: Setup, clock: Clock) -> list[Device]:
@@ -23,7 +26,7 @@ def find_devices(setup: Setup, clock: Clock) -> list[Device]:
     if not settings.sources:
         raise SettingsError("there is nothing to record: add [can], [gps] or [[instrument]].")
     if settings.can:
-        devices.append(_can(settings.can, setup.folder, clock))
+        devices.append(_can(settings.can, _can_talker(settings, settings.can), setup.folder, clock))
     if gps := settings.gps:
         url = _url("gps.port", gps.port, setup.folder)
         opener = partial(SerialPort, url, gps.baudrate)
@@ -53,8 +56,22 @@ def _url(key: str, port: str | None, folder: Path) -> str:
     return port
 
 
-def _can(can: Can, folder: Path, clock: Clock) -> Device:
-    talker = Requests(can.address) if can.requests else None
+def _can_talker(settings: Settings, can: Can) -> Talker | None:
+    """Without a talker, nothing is ever sent."""
+    if can.protocol == "j1939":
+        return Requester(can.address, settings.logger.name) if can.requests else None
+
+    from pemsd.protocols.obd import bind_pids
+    from pemsd.protocols.obd_polling import ObdPoller
+
+    wanted = [signal.pid for signals in bind_pids(settings).values() for signal in signals]
+    if not can.requests:
+        log.warning("can: OBD units speak only when asked. Without can.requests, pemsd can only overhear a tester.")
+        return None
+    return ObdPoller(can.protocol, wanted, can.poll_hz)
+
+
+def _can(can: Can, talker: Talker | None, folder: Path, clock: Clock) -> Device:
     if not can.interface or can.channel is None:
         raise SettingsError('can: give interface and channel, such as "socketcan" and "can0".')
     if can.interface.lower() == "slcan":
@@ -76,6 +93,8 @@ def _can(can: Can, folder: Path, clock: Clock) -> Device:
         interface = choose(can.interface, sorted(VALID_INTERFACES))
     except ValueError as error:
         raise SettingsError(f"can.interface: {error}") from None
+    if interface == "udp_multicast":
+        raise SettingsError('can.interface: "udp_multicast" would take frames from the whole network.')
     options = {"channel": int(can.channel) if can.channel.isdecimal() else can.channel, "bitrate": can.bitrate}
     bus = partial(PythonCanPort, interface, options | can.options, can.requests, clock.now_ns)
     return Device("can", can.channel, bus, talker)

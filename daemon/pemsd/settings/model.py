@@ -192,7 +192,11 @@ class Can(Section):
     interface: str | None = None
     channel: str | None = None
     bitrate: Annotated[int, Field(gt=0, le=1_000_000)] = 250_000
+    protocol: Annotated[
+        str, one_of("j1939", "obd", "obd-ii", "wwh-obd", obd2="obd-ii", obdii="obd-ii", eobd="obd-ii", iso15765="obd")
+    ] = "j1939"
     requests: bool = False
+    poll_hz: Annotated[float, Field(ge=1, le=10)] = 5
     address: NodeAddress = 251
     dbc: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = []
     signals: dict[ChannelName, str] = {}
