@@ -1,8 +1,10 @@
 """The live pass: it decides from the past alone, with the configured delays."""
 
 from pemsd.columns import Columns, Json, length
+from pemsd.conformity.history import Shelves
 from pemsd.emissions.drift import Drift, assess_drift
 from pemsd.emissions.responses import Responses
+from pemsd.guidance.guide import Guide
 from pemsd.passes.delays import describe_alignment
 from pemsd.passes.outcome import Outcome, Provenance, conclude
 from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
@@ -18,7 +20,8 @@ def describe_input(capture: Capture, which_pass: str) -> Json:
 
 
 class LivePass:
-    def __init__(self, setup: Setup, capture: Capture) -> None:
+    def __init__(self, setup: Setup, capture: Capture, shelves: Shelves | None = None, guided: bool = True) -> None:
+        """Guidance costs time and changes no result, so a pass that nobody watches goes without."""
         settings, step_s = setup.settings, 1 / setup.settings.test.sample_rate_hz
         self._setup, self._capture = setup, capture
         self.sampler = Sampler(setup, capture, configured_delays_s(settings))
@@ -26,26 +29,40 @@ class LivePass:
         if "can" in capture.sources:
             measured |= self.sampler.decoder.can.bindings.keys()
         self._engine = EngineSamples(settings.engine)
-        self._responses = Responses(step_s, setup.rules.drift.response_s)
-        self.assessor = Assessor(setup, step_s, measured, dry_channels(settings))
+        self.responses = Responses(step_s, setup.rules.drift.response_s)
+        self.assessor = Assessor(setup, step_s, measured, dry_channels(settings), shelves)
+        self._guide, self._guided = Guide(self.assessor.evaluation), guided
 
     def feed(self, batch: Batch) -> None:
-        self._assess(self.sampler.feed(batch))
+        self.feed_samples(self.sampler.feed(batch))
+        self._guide.speedometer.feed(self.sampler.readings, batch.until_ns)
 
-    def _assess(self, block: Columns) -> None:
-        if length(block):
-            self._responses.feed(block)
-            self.assessor.feed(self._engine.feed(with_utc(block, self._capture.start_utc_s)))
+    def feed_samples(self, block: Columns) -> None:
+        if not length(block):
+            return
+        self.responses.feed(block)
+        block = self._engine.feed(with_utc(block, self._capture.start_utc_s))
+        if not self._guided:
+            self.assessor.feed(block)
+            return
+        for piece in self._guide.pieces(block):
+            self.assessor.feed(piece)
+            self._guide.follow(piece)
 
     def _drifts(self) -> dict[str, Drift]:
         course = self.assessor.evaluation.course
-        return assess_drift(self._setup, self._responses.by_gas(), course.start_s, course.end_s)
+        return assess_drift(self._setup, self.responses.by_gas(), course.start_s, course.end_s)
 
     def figures(self) -> Json:
         return self.assessor.evaluation.result(self._drifts())
 
+    def guidance(self, figures: Json, sources: Json) -> Json:
+        """Takes `figures()`, and each source's `state` by its name."""
+        zeros_s = (item.time_s for found in self.responses.by_gas().values() for item in found if item.kind == "zero")
+        return self._guide.describe(figures, sources, max(zeros_s, default=None))
+
     def finish(self) -> Outcome:
-        self._assess(self.sampler.flush())
+        self.feed_samples(self.sampler.flush())
         settings = self._setup.settings
         alignment = describe_alignment(configured_delays_s(settings), None)
         described = describe_input(self._capture, "live")
@@ -54,7 +71,7 @@ class LivePass:
 
 
 def replay_live(setup: Setup, capture: Capture, progress: Progress) -> Outcome:
-    live = LivePass(setup, capture)
+    live = LivePass(setup, capture, guided=False)
     for batch in capture.batches(progress):
         live.feed(batch)
     return live.finish()

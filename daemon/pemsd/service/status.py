@@ -12,7 +12,6 @@ from pemsd.service.gas_check import analysed, analysers
 from pemsd.settings.setup import Setup
 from pemsd.timeline.gas_states import state_column
 
-STATUS_FORMAT = 1
 _STALE_S = 3.0
 # Whether a sample with the engine off belongs to the test is known only later.
 _NOT_YET_KNOWN = ("in_test", "evaluated", "left_out", "trip_part")
@@ -28,6 +27,7 @@ def live_status(setup: Setup, live: LivePass) -> Json:
         "vehicle": facts | {"name": vehicle.name, "vin": facts.get("vin") or vehicle.vin},
         "thermal": live.assessor.thermal.summary(),
     } | live.figures()
+    status["guidance"] = live.guidance(status, status["sources"])
     return status | {"checklist": checklist(setup, live.assessor.evaluation.course, status)}
 
 

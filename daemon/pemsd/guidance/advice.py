@@ -1,0 +1,131 @@
+"""Holds the plan steady: a driver must be able to trust what the tablet said a minute ago."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from pemsd.columns import Columns, Json
+from pemsd.conformity.checks.base import FAIL
+from pemsd.guidance.demands import URBAN
+from pemsd.guidance.forecast import Forecast, make_forecast
+from pemsd.guidance.journey import Journey
+from pemsd.guidance.planner import Plan, make_plan
+
+_SETTLES_S = 120
+_JUDGED_AFTER_S = 300  # a part's first minutes say little of its speed and load
+_PACE_ON_KMH, _PACE_OFF_KMH = 2.0, 4.0  # from a limit of the mean
+_LOAD_ON, _LOAD_OFF = 1.15, 1.5  # times the least power of a valid window
+_WINDOWS_ON, _WINDOWS_OFF = 0.1, 0.25  # above the share of windows that must be valid
+_SLOW_WARM_UP_S = 1500
+# A deadline moves only by more than this: seconds, and a share of the time that is left.
+_EARLIER, _LATER = (60, 0.2), (90, 0.3)
+_TOTALS_MOVE = 0.04
+_ROUTE_CHECKS = ("trip_shares", "trip_speeds", "test_length", "valid_windows", "gps_loss")
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Held(Generic[T]):
+    """A value that gives way only to a disagreement that lasts."""
+
+    value: T
+    doubted_since_s: float | None = None
+
+    def then(self, seen: T, now_s: float) -> "Held[T]":
+        since_s = now_s if self.doubted_since_s is None else self.doubted_since_s
+        return Held(seen) if seen == self.value or now_s - since_s >= _SETTLES_S else Held(self.value, since_s)
+
+
+@dataclass(frozen=True)
+class Advice:
+    started: bool
+    part: int
+    leaving: bool
+    next_part: int | None  # None where leaving ends the trip
+    from_s: float  # on the samples' clock, as is `to_s`
+    to_s: float
+    counts_from_s: float
+    pace: Held[str | None]
+    load: Held[str | None]
+    outlook: Held[str]
+    trip_s: float
+    test_s: float
+    work_kwh: float
+
+    def fits(self, journey: Journey) -> bool:
+        return (self.started, self.part) == (bool(journey.samples), journey.part)
+
+
+def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Json, now_s: float) -> Advice:
+    forecast = make_forecast(journey, samples, checks)
+    plan = make_plan(journey.demands, forecast, journey.course.rules.windows.percentile)
+    same = before if before and before.fits(journey) else None
+    from_s, to_s = plan.stay_s
+    may_leave = plan.may_leave and (plan.next_part is not None or _route_is_complete(journey, checks))
+    leaving = may_leave and (
+        from_s == 0 or bool(same and (same.leaving or (same.from_s <= now_s and from_s <= _LATER[0])))
+    )
+    if same:
+        from_s, to_s = _steady(same.from_s - now_s, from_s), _steady(same.to_s - now_s, to_s)
+    pace, load = (same.pace, same.load) if same else (Held[str | None](None), Held[str | None](None))
+    test_s = journey.samples * journey.step_s + plan.left_s
+    return Advice(
+        started=bool(journey.samples),
+        part=journey.part,
+        leaving=leaving,
+        next_part=same.next_part if same and same.leaving and leaving else plan.next_part,
+        from_s=now_s + from_s,
+        to_s=now_s + max(to_s, from_s),
+        counts_from_s=now_s + forecast.uncounted_s,
+        pace=pace.then(_pace(journey, forecast, pace.value), now_s),
+        load=load.then(_load(journey, forecast, plan, load.value), now_s),
+        outlook=before.outlook.then(plan.outlook, now_s) if before and before.started else Held(plan.outlook),
+        trip_s=_steady_total(same.trip_s, plan.trip_s) if same else plan.trip_s,
+        test_s=_steady_total(same.test_s, test_s) if same else test_s,
+        work_kwh=_steady_total(same.work_kwh, plan.work_kwh) if same else plan.work_kwh,
+    )
+
+
+def _route_is_complete(journey: Journey, checks: Json) -> bool:
+    """All that driving on could mend. Whether an urban window survives the percentile is left out on purpose."""
+    course = journey.course
+    return (
+        all(method.count for method in course.methods.values())
+        and all(checks[key]["status"] != FAIL for key in _ROUTE_CHECKS)
+        and journey.gaps.total_s <= course.rules.data_gaps.limit_pct / 100 * journey.samples * journey.step_s
+    )
+
+
+def _steady(held_s: float, new_s: float) -> float:
+    least_s, share = _LATER if new_s > held_s else _EARLIER
+    return new_s if abs(new_s - held_s) > max(least_s, share * held_s) else held_s
+
+
+def _steady_total(held: float, new: float) -> float:
+    return new if abs(new - held) > _TOTALS_MOVE * held else held
+
+
+def _pace(journey: Journey, forecast: Forecast, asked: str | None) -> str | None:
+    demands, part = journey.demands, forecast.part
+    if part not in demands.used or forecast.measured_s[part] < _JUDGED_AFTER_S * demands.scale:
+        return None
+    (low, high), mean_kmh = demands.mean_kmh[part], forecast.mean_kmh[part]
+    if mean_kmh < low + (_PACE_OFF_KMH if asked == "faster" else _PACE_ON_KMH):
+        return "faster"
+    return "slower" if mean_kmh > high - (_PACE_OFF_KMH if asked == "slower" else _PACE_ON_KMH) else None
+
+
+def _load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None) -> str | None:
+    demands, part, ranking = journey.demands, forecast.part, journey.course.methods["work"].ranking
+    if journey.power_kw[part].count * journey.step_s < _JUDGED_AFTER_S * demands.scale:
+        return None
+    in_town = part == URBAN
+    if in_town and forecast.cold_s and journey.samples * journey.step_s > _SLOW_WARM_UP_S:
+        return "more"
+    needed = (
+        plan.valid_share < demands.valid_share + (_WINDOWS_OFF if asked else _WINDOWS_ON)
+        or (in_town and forecast.urban_window_s > 0)
+        or (demands.needs_cold_window and not ranking.cold_count)
+    )
+    weak = forecast.power_kw[part] < demands.least_power_kw * (_LOAD_OFF if asked else _LOAD_ON)
+    return "more" if needed and weak else None

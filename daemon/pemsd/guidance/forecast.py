@@ -1,0 +1,154 @@
+"""How the trip may go on, judged by the power seen so far. It steers the instruction, and never the state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pemsd.columns import Columns, Floats, Json, column, rows
+from pemsd.compare import ZERO_C_K
+from pemsd.guidance.demands import URBAN
+from pemsd.guidance.journey import Journey
+
+# Until a part has been driven: its usual load as a share of maximum power, and how far a vehicle may differ from it.
+_USUAL_LOAD = np.array([0.14, 0.21, 0.30])
+_DOUBT_UNSEEN, _DOUBT_SEEN = 0.2, 0.04
+_CARRIES_OVER = 0.7  # as a power of the ratio to the usual load: weight counts for less where air drag counts too
+_HALF_TRUSTED_S = 240
+_RECENT_S, _RECENT_WEIGHT = 600, 0.25
+_COOLANT_TREND_S, _USUAL_WARMING_KS, _SLOWEST_WARMING_KS = 240, 0.07, 0.015
+_NEVER_HOT_AFTER_S = 3600
+_WITH_MORE_LOAD = 1.1  # times the least power of a valid window
+_KNOTS = 32
+
+
+@dataclass(frozen=True)
+class Windows:
+    """One method's, with amounts in multiples of its WHTC figure."""
+
+    closed: float  # in seconds of window starts, as is `valid`
+    valid: float
+    ago_s: Floats  # negative and rising to 0, from the start of the oldest open window
+    amount: Floats  # at those times; negative and rising to 0
+    rate_per_s: Floats  # by part
+
+
+@dataclass(frozen=True)
+class Forecast:
+    part: int
+    done_s: Floats  # by part, as are the next four
+    mean_kmh: Floats  # 0 without a sample
+    measured_s: Floats  # the time behind that mean
+    power_kw: Floats
+    doubt: Floats  # of the power, as a share of it
+    work_kwh: float
+    uncounted_s: float  # until the shares begin to count
+    cold_s: float  # until the vehicle may leave town
+    urban_window_s: float  # in town, until a valid urban window closes
+    urban_windows_s: float  # of window starts that have given one
+    diluting_s: float  # until lost positions and signals are within their shares of the test
+    windows: list[Windows]
+
+
+def make_forecast(journey: Journey, samples: Columns, checks: Json) -> Forecast:
+    course, demands, step_s = journey.course, journey.demands, journey.step_s
+    power_kw, doubt = _power_kw(journey)
+    cold_s = _until_hot_s(journey, samples)
+    latest_s = max(course.rules.trip_start.latest_s - journey.samples * step_s, step_s)
+    uncounted_s = 0.0 if course.trip.start.time_s is not None else min(cold_s or math.inf, latest_s)
+    co2_per_kwh = _co2_per_kwh(journey)
+    return Forecast(
+        part=journey.part,
+        done_s=np.array(course.trip.samples) * step_s,
+        mean_kmh=np.array([speed.mean or 0.0 for speed in course.trip.speed_kmh]),
+        measured_s=np.array([speed.count for speed in course.trip.speed_kmh]) * step_s,
+        power_kw=power_kw,
+        doubt=doubt,
+        work_kwh=journey.work_kwh + journey.late_work_kwh,
+        uncounted_s=uncounted_s,
+        cold_s=max(cold_s, uncounted_s),
+        urban_window_s=_until_urban_window_s(journey, float(power_kw[URBAN]), uncounted_s if journey.warm else cold_s),
+        urban_windows_s=course.methods["work"].ranking.urban_count * step_s,
+        diluting_s=_diluting_s(journey, checks),
+        windows=[
+            _windows(journey, "work", demands.whtc_kwh, power_kw),
+            _windows(journey, "co2", demands.whtc_co2_kg, power_kw * co2_per_kwh),
+        ],
+    )
+
+
+def _power_kw(journey: Journey) -> tuple[Floats, Floats]:
+    """Each part's own mean as far as it has been seen; beyond that, what the part before it suggests."""
+    usual_kw, scale = _USUAL_LOAD * journey.demands.max_power_kw, journey.demands.scale
+    power_kw, doubt, ratio = usual_kw.copy(), np.zeros(3), 1.0
+    now, recent = journey.evaluated_samples, min(round(_RECENT_S / journey.step_s), journey.longest_window)
+    for part, seen in enumerate(journey.power_kw):
+        seen_s, mean_kw = seen.count * journey.step_s, seen.mean or 0.0
+        if part == journey.part and min(seen.count, now) > recent:
+            recent_kwh = float(np.ptp(journey.work_before_kwh(np.array([now - recent, now]))))
+            mean_kw += _RECENT_WEIGHT * (recent_kwh * 3600 / (recent * journey.step_s) - mean_kw)
+        trust = seen_s**2 / (seen_s**2 + (_HALF_TRUSTED_S * scale) ** 2)
+        power_kw[part] = max(trust * mean_kw + (1 - trust) * usual_kw[part] * ratio**_CARRIES_OVER, usual_kw[part] / 20)
+        doubt[part] = trust * _DOUBT_SEEN + (1 - trust) * _DOUBT_UNSEEN
+        ratio = power_kw[part] / usual_kw[part]
+    return power_kw, doubt
+
+
+def _co2_per_kwh(journey: Journey) -> float:
+    """That of the WHTC, until the trip has shown its own."""
+    demands, prior = journey.demands, 0.25
+    totals = journey.course.totals()
+    co2_kg, work_kwh = totals["co2_kg"] or 0.0, totals["work_kwh"] or 0.0
+    return (co2_kg + prior * demands.whtc_co2_kg) / (work_kwh + prior * demands.whtc_kwh)
+
+
+def _until_hot_s(journey: Journey, samples: Columns) -> float:
+    """4.5.4: coolant that reaches 70 °C out of town voids the test, however late."""
+    course, step_s, scale = journey.course, journey.step_s, journey.demands.scale
+    if course.hot_s is not None or journey.samples * step_s > _NEVER_HOT_AFTER_S:
+        return 0.0
+    recent = max(min(round(_COOLANT_TREND_S / step_s), journey.samples), 1)
+    coolant_k = column(rows(samples, slice(-recent, None)), "coolant_k")
+    coolant_k = coolant_k[~np.isnan(coolant_k)]
+    if not len(coolant_k):
+        return 0.0
+    trust = len(coolant_k) * step_s / _COOLANT_TREND_S
+    warming_ks = (coolant_k[-1] - coolant_k[0]) / _COOLANT_TREND_S + (1 - trust) * _USUAL_WARMING_KS / scale
+    lacking_k = course.rules.trip_start.coolant_c + ZERO_C_K - coolant_k[-1]
+    return max(float(lacking_k / max(warming_ks, _SLOWEST_WARMING_KS)), step_s)
+
+
+def _until_urban_window_s(journey: Journey, power_kw: float, wait_s: float) -> float:
+    """The window may start at any moment of this stay in town that leaves it short enough to be valid."""
+    demands = journey.demands
+    if not demands.needs_urban_window or journey.course.methods["work"].ranking.urban_count:
+        return 0.0
+    power_kw, now = max(power_kw, _WITH_MORE_LOAD * demands.least_power_kw), journey.evaluated_samples
+    starts = np.linspace(max(journey.town_from, now - journey.longest_window), now, 4 * _KNOTS).astype(int)
+    before_kwh = journey.work_before_kwh(starts)
+    needed_s = (demands.whtc_kwh - (before_kwh[-1] - before_kwh)) * 3600 / power_kw
+    in_time = (now - starts) * journey.step_s + needed_s < demands.longest_window_s
+    return wait_s + max(float(needed_s[in_time].min()), journey.step_s)
+
+
+def _diluting_s(journey: Journey, checks: Json) -> float:
+    rules, test_s = journey.course.rules, journey.samples * journey.step_s
+    losses = (
+        ((checks["gps_loss"]["value"] or 0) / 100 * test_s, rules.gps_loss.limit_pct),
+        (journey.gaps.total_s, rules.data_gaps.limit_pct),
+    )
+    return max((100 * lost_s / limit_pct for lost_s, limit_pct in losses if limit_pct), default=0.0) - test_s
+
+
+def _windows(journey: Journey, name: str, whtc: float, rate_per_h: Floats) -> Windows:
+    method = journey.course.methods[name]
+    sums = method.open_sums()
+    now = len(sums) - 1
+    knots = np.linspace(0, now, _KNOTS).astype(int)
+    return Windows(
+        closed=method.count * journey.step_s,
+        valid=method.valid_at(journey.course.rules.windows.lowest_threshold_pct) * journey.step_s,
+        ago_s=(knots - now) * journey.step_s,
+        amount=(sums[knots] - sums[now]) / whtc,
+        rate_per_s=rate_per_h / 3600 / whtc,
+    )

@@ -1,0 +1,70 @@
+"""The one instruction, in a driver's words."""
+
+import math
+
+from pemsd.columns import Json, number
+from pemsd.guidance.advice import Advice
+from pemsd.guidance.demands import URBAN, Demands
+from pemsd.guidance.planner import catch_up_kmh
+from pemsd.guidance.words import minutes
+from pemsd.timeline.zones import PARTS
+
+_KEYS = ("action", "text", "part", "above_kmh", "below_kmh", "mean_kmh", "from_min", "to_min", "pace", "load")
+_STAY = ("Stay in town", "Stay on country roads", "Stay on the motorway")
+_MOVE_ON = ("Drive back into town", "Take a country road", "Join the motorway")
+_COARSE_FROM_MIN, _COARSE_MIN = 30, 5  # far ahead, single minutes would claim too much and change too often
+
+
+def plain(action: str, text: str) -> Json:
+    """An instruction with nothing to drive."""
+    return dict.fromkeys(_KEYS) | {"action": action, "text": text}
+
+
+def start(demands: Demands) -> Json:
+    text = f"Start the engine when the engineer says so. Then drive in town, below {demands.top_kmh[URBAN]:g} km/h."
+    return plain("wait", text)
+
+
+def drive(advice: Advice, demands: Demands, now_s: float) -> Json:
+    to_min = _rounded(math.floor((advice.to_s - now_s) / 60 + 0.5), up=False)
+    if not advice.leaving:
+        from_min = _rounded(max(math.ceil((advice.from_s - now_s) / 60), 1), up=True)
+        return _stay(advice, demands, from_min, max(to_min, from_min))
+    when, timing = f"within {minutes(to_min)}" if to_min > 0 else "now", {"from_min": 0, "to_min": max(to_min, 0)}
+    if advice.next_part is not None:
+        return _move_on(advice.next_part, demands, when) | timing
+    when = when if to_min > 0 else "as soon as it is safe,"
+    instruction = plain("finish", f"The route is complete. Stop {when} and finish the test.")
+    return instruction | timing | {"below_kmh": demands.top_kmh[advice.part]}
+
+
+def _rounded(count: int, up: bool) -> int:
+    return count if count < _COARSE_FROM_MIN else (count + (_COARSE_MIN - 1) * up) // _COARSE_MIN * _COARSE_MIN
+
+
+def _in_part(part: int, demands: Demands) -> Json:
+    mean_kmh = [number(limit) for limit in demands.mean_kmh[part]]
+    return {"part": PARTS[part], "below_kmh": demands.top_kmh[part], "mean_kmh": mean_kmh}
+
+
+def _stay(advice: Advice, demands: Demands, from_min: int, to_min: int) -> Json:
+    fields, pace, load = _in_part(advice.part, demands), advice.pace.value, advice.load.value
+    below = f", below {fields['below_kmh']:g} km/h," if fields["below_kmh"] else ""
+    time = f"about {minutes(to_min, 'more ')}" if from_min == to_min else f"{from_min} to {minutes(to_min, 'more ')}"
+    asks = []
+    if pace:
+        end = int(pace == "slower")
+        fields["mean_kmh"][end] = aim_kmh = 5 * round(catch_up_kmh(demands.mean_kmh[advice.part])[end] / 5)
+        asks.append(f"slow down to average {aim_kmh} km/h" if end else f"keep moving to average {aim_kmh} km/h")
+    if load:
+        asks.append("work the engine harder: pull away briskly" if advice.part == URBAN else "work the engine harder")
+    also = ", and ".join(asks)
+    text = f"{_STAY[advice.part]}{below} for {time}." + (f" {also[0].upper()}{also[1:]}." if also else "")
+    return plain("stay", text) | fields | {"from_min": from_min, "to_min": to_min, "pace": pace, "load": load}
+
+
+def _move_on(part: int, demands: Demands, when: str) -> Json:
+    above_kmh, below_kmh = demands.begins_above_kmh[part], demands.top_kmh[part]
+    speeds = [f"{words} {kmh:g} km/h" for words, kmh in (("go above", above_kmh), ("stay below", below_kmh)) if kmh]
+    text = f"{_MOVE_ON[part]} {when}." + (f" There, {', but '.join(speeds)}." if speeds else "")
+    return plain("move_on", text) | _in_part(part, demands) | {"above_kmh": above_kmh}

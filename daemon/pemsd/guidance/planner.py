@@ -1,0 +1,189 @@
+"""Solves the remaining rules together.
+
+A candidate is a way to end the trip: so much longer in this part, and a share for each part still to come. Each rule
+gives each candidate a slack, which is 0 on the rule's limit and 1 with a comfortable margin. Lacking margin costs a
+little, and a broken rule much. The driver may leave the part whenever the best way on from there costs hardly more
+than the best of all.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from pemsd.columns import Bools, Floats
+from pemsd.guidance.demands import URBAN, Band, Demands
+from pemsd.guidance.forecast import Forecast, Windows
+
+# Fine where the moment to leave is near.
+_STAYS_S = 60 * np.concatenate(
+    [np.arange(*steps) for steps in ((0, 8, 0.5), (8, 24, 1), (24, 60, 2), (60, 140, 4), (140, 620, 20))]
+)
+_ACROSS_THE_BAND = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
+_SHARE_MARGIN, _WORK_MARGIN_WHTC, _WINDOWS_MARGIN, _SPEED_MARGIN_KMH = 0.018, 0.15, 0.1, 1.0
+_LOSS_MARGIN_S = 600
+_RUN_OUT_KMH_S = 45 * 120  # what the last part's mean loses on the way to a place to stop
+_BROKEN, _AS_GOOD, _TIGHT = 6.0, 0.3, 0.4
+_SPARE_URBAN_WEIGHT = 1.0
+_ROOM_TO_ACT_S = 300  # a junction or a place to stop is not always at hand
+_WINDOW_STARTS = np.linspace(0, 1, 48, endpoint=False) + 1 / 96
+
+
+@dataclass(frozen=True)
+class Plan:
+    stay_s: Band  # from now
+    may_leave: bool  # at once, by the forecast, if need be without margins
+    next_part: int | None
+    outlook: str
+    trip_s: float  # the time that counts, at the end
+    left_s: float
+    work_kwh: float
+    valid_share: float
+
+
+def catch_up_kmh(band_kmh: Band) -> Band:
+    """The mean speeds asked of a driver who is too slow, and of one who is too fast."""
+    low, high = band_kmh
+    return (low + 10, math.inf) if math.isinf(high) else (low + (high - low) / 3, high - (high - low) / 3)
+
+
+def make_plan(demands: Demands, forecast: Forecast, percentile: float) -> Plan:
+    later = [part for part in demands.used if part > forecast.part]
+    plan = _Candidates(demands, forecast, later, percentile).best()
+    earlier = [part for part in demands.used if part < forecast.part]
+    if demands.by_map and earlier and plan.outlook == "poor":  # by the map, a part may come back
+        return_plan = _Candidates(demands, forecast, earlier + later, percentile).best()
+        return plan if return_plan.outlook == "poor" else return_plan
+    return plan
+
+
+class _Candidates:
+    """Arrays have a row for each stay, and a column for each choice of the other parts' shares."""
+
+    def __init__(self, demands: Demands, forecast: Forecast, others: list[int], percentile: float) -> None:
+        self._demands, self._forecast, self._others, self._percentile = demands, forecast, others, percentile
+        part, done_s = forecast.part, forecast.done_s
+        self._least_s = max(forecast.cold_s, forecast.urban_window_s) if part == URBAN else 0.0
+        self._stays_s = self._least_s + _STAYS_S * demands.scale
+        bands = (demands.shares[other] for other in others)
+        choices = list(product(*(low + (high - low) * _ACROSS_THE_BAND for low, high in bands)))
+        shares = np.array(choices).reshape(len(choices), len(others))
+        self.more_s = np.zeros((3, len(self._stays_s), len(choices)))  # that count
+        self.more_s[part] = np.maximum(self._stays_s - forecast.uncounted_s, 0)[:, None]
+        fixed_s = done_s.sum() - done_s[others].sum() + self.more_s[part]
+        trip_s = fixed_s / np.maximum(1 - shares.sum(axis=1), 0.01)
+        for index, other in enumerate(others):
+            self.more_s[other] = np.maximum(shares[:, index] * trip_s - done_s[other], 0)
+        self.trip_s = np.maximum(done_s.sum() + self.more_s.sum(axis=0), 1)
+        self.left_s = forecast.uncounted_s + self.more_s.sum(axis=0)
+        self._more_kwh = forecast.power_kw[:, None, None] * self.more_s / 3600
+        warm_up_kwh = forecast.power_kw[part] * forecast.uncounted_s / 3600
+        self.work_kwh = forecast.work_kwh + warm_up_kwh + self._more_kwh.sum(axis=0)
+
+    def best(self) -> Plan:
+        slacks = np.array([*self._shares(), *self._speeds(), *self._work(), *self._others_needs()])
+        cost = _cost(slacks).sum(axis=0) + self._spare_urban_windows()
+        # Windows are the dearest to foresee, so only candidates that may still win get them.
+        hopeful = cost <= cost.min() + 3 * _BROKEN
+        valid_share = np.zeros(cost.shape)
+        valid_share[hopeful] = np.min([self._valid_share(item, hopeful) for item in self._forecast.windows], axis=0)
+        window_slack = (valid_share - self._demands.valid_share) / _WINDOWS_MARGIN
+        cost = np.where(hopeful, cost + _cost(window_slack), np.inf)
+        slacks = np.concatenate((slacks, window_slack[None]))
+        stays, choices = np.arange(len(cost)), cost.argmin(axis=1)
+        cost, slacks = cost[stays, choices], slacks[:, stays, choices]
+        stay, broken = int(cost.argmin()), (slacks < 0).sum(axis=0)
+        best, slack = (stay, choices[stay]), slacks[:, stay].min()
+        possible = np.isfinite(cost) & (broken <= broken[stay])
+        wanted = [other for other in self._others if self.more_s[other][best] > 0]
+        return Plan(
+            stay_s=self._with_room(_around(cost <= cost[stay] + _AS_GOOD, stay), _around(possible, stay)),
+            may_leave=not self._least_s and bool(possible[0]),
+            next_part=next(iter(wanted), None),
+            outlook="poor" if slack < 0 else "tight" if slack < _TIGHT else "good",
+            trip_s=float(self.trip_s[best]),
+            left_s=float(self.left_s[best]),
+            work_kwh=float(self.work_kwh[best]),
+            valid_share=float(valid_share[best]),
+        )
+
+    def _with_room(self, good: list[int], possible: list[int]) -> Band:
+        """A narrow range is widened as far as the rules allow, earlier first: nobody acts before being told."""
+        (from_s, to_s), (earliest_s, latest_s) = self._stays_s[good], self._stays_s[possible]
+        room_s = _ROOM_TO_ACT_S * self._demands.scale
+        from_s = max(min(from_s, to_s - room_s), earliest_s)
+        return float(from_s), float(max(to_s, min(from_s + room_s, latest_s)))
+
+    def _shares(self) -> list[Floats]:
+        slacks = []
+        for part, (low, high) in enumerate(self._demands.shares):
+            share = (self._forecast.done_s[part] + self.more_s[part]) / self.trip_s
+            slacks.append(np.minimum(share - low if low else np.inf, high - share) / _SHARE_MARGIN)
+        return slacks
+
+    def _speeds(self) -> list[Floats]:
+        """Where a mean is off, the driver is told so, and is taken to catch up."""
+        forecast, slacks = self._forecast, []
+        for part in (part for part in (forecast.part, *self._others) if part in self._demands.used):
+            (low, high), mean_kmh = self._demands.mean_kmh[part], forecast.mean_kmh[part]
+            coming_kmh = np.clip(mean_kmh, *catch_up_kmh((low, high)))
+            time_s = np.maximum(forecast.measured_s[part] + self.more_s[part], 1)
+            end_kmh = coming_kmh + (mean_kmh - coming_kmh) * forecast.measured_s[part] / time_s
+            run_out_kmh = _RUN_OUT_KMH_S * self._demands.scale / time_s * (part == self._demands.used[-1])
+            slacks.append(
+                np.minimum((end_kmh - low) / (_SPEED_MARGIN_KMH + run_out_kmh), (high - end_kmh) / _SPEED_MARGIN_KMH)
+            )
+        return slacks
+
+    def _work(self) -> list[Floats]:
+        low_kwh, high_kwh = self._demands.work_kwh
+        doubt_kwh = (self._forecast.doubt[:, None, None] * self._more_kwh).sum(axis=0)
+        margin_kwh = _WORK_MARGIN_WHTC * self._demands.whtc_kwh + doubt_kwh
+        return [(self.work_kwh - low_kwh) / margin_kwh, (high_kwh - self.work_kwh) / margin_kwh]
+
+    def _others_needs(self) -> list[Floats]:
+        forecast, margin_s = self._forecast, _LOSS_MARGIN_S * self._demands.scale
+        # A loss beyond all hope must not outweigh the rules that can still be met.
+        slacks = [np.maximum((self.left_s - forecast.diluting_s) / margin_s, -1)]
+        if forecast.part != URBAN and forecast.urban_window_s:
+            slacks.append(np.maximum((self.more_s[URBAN] - forecast.urban_window_s) / margin_s, -1))
+        return slacks
+
+    def _spare_urban_windows(self) -> Floats | float:
+        """With more urban windows than the percentile drops in all, one of them stays, whatever is emitted."""
+        forecast = self._forecast
+        if forecast.part != URBAN or not self._demands.needs_urban_window:
+            return 0.0
+        urban_s = forecast.urban_windows_s + self._stays_s[:, None] - forecast.urban_window_s
+        last_window_s = 3600 * self._demands.whtc_kwh / forecast.power_kw[self._demands.used[-1]]
+        dropped_s = (1 - self._percentile / 100) * (self.trip_s - last_window_s)
+        return np.asarray(_SPARE_URBAN_WEIGHT * np.clip(1 - urban_s / np.maximum(dropped_s, 1), 0, 1))
+
+    def _valid_share(self, windows: Windows, which: Bools) -> Floats:
+        """Tries starts spread over the open windows and the rest of the trip."""
+        order = [self._forecast.part, *self._others]
+        more_s = self.more_s[order][:, which, None]
+        begins_s, rates = np.cumsum(more_s, axis=0) - more_s, windows.rate_per_s[order, None, None]
+
+        def amount(time_s: Floats) -> Floats:
+            coming = (rates * np.minimum(np.maximum(time_s - begins_s, 0), more_s)).sum(axis=0)
+            return np.asarray(coming + np.interp(time_s, windows.ago_s, windows.amount, right=0))
+
+        span_s = more_s.sum(axis=0) - windows.ago_s[0]
+        starts_s = windows.ago_s[0] + span_s * _WINDOW_STARTS
+        needed = amount(starts_s) + 1
+        closed_s = span_s[:, 0] * ((rates * more_s).sum(axis=0) >= needed).mean(axis=1)
+        valid_s = span_s[:, 0] * (amount(starts_s + self._demands.longest_window_s) >= needed).mean(axis=1)
+        return np.asarray((windows.valid + valid_s) / np.maximum(windows.closed + closed_s, 1))
+
+
+def _cost(slack: Floats) -> Floats:
+    """Beyond a limit it grows in a straight line, so that one hopeless rule does not drown the others."""
+    return np.where(slack < 0, _BROKEN - 2 * slack, (1 - np.minimum(slack, 1)) ** 2)
+
+
+def _around(holds: Bools, index: int) -> list[int]:
+    """The first and last index of the run of true values at an index."""
+    ends = np.flatnonzero(~holds)
+    return [int(ends[ends < index].max(initial=-1)) + 1, int(ends[ends > index].min(initial=len(holds))) - 1]

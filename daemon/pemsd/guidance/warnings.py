@@ -1,0 +1,178 @@
+"""Early warnings. Each looks back over some seconds, so that a signal on its threshold does not make it flicker."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pemsd.columns import Columns, Floats, Json, column, first_of, length
+from pemsd.compare import ZERO_C_K
+from pemsd.guidance.advice import Advice
+from pemsd.guidance.journey import Journey
+from pemsd.guidance.speedometer import HOLD_S
+from pemsd.guidance.words import PART_NAMES, signal_name
+
+ALARM, NOTICE = "alarm", "notice"
+_WORK_LEFT_WHTC = {ALARM: 0.25, NOTICE: 0.6}
+_ALLOWANCE_USED = {ALARM: 0.9, NOTICE: 0.6}
+_SPEED_NEAR_KMH = 4
+_AMBIENT_NEAR_K, _AMBIENT_NEAR_KPA, _AMBIENT_HOLD_S = 2, 1, 120
+_SIGNAL_HOLD_S, _GAP_FROM_S = 30, 3
+_LONG_OFF_SAMPLE_S = 300
+_ZERO_EVERY_S = 7200  # Appendix 1, 2.6.2
+_ZERO_NOTICE_SHARE = 0.95
+
+
+class Caution(NamedTuple):
+    key: str
+    level: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Scene:
+    journey: Journey
+    samples: Columns  # the last minutes
+    checks: Json
+    sources: Json
+    advice: Advice | None
+    instruction: Json
+    now_s: float
+    speed_kmh: float | None  # fresher than the samples
+    zeroed_s: float | None  # the time of the last zero response
+    fuel_is_inconsistent: bool
+
+    def recent(self, seconds: float) -> Columns:
+        count = max(round(seconds / self.journey.step_s), 1)
+        return {name: values[-count:] for name, values in self.samples.items()}
+
+
+def find_warnings(scene: Scene) -> list[Json]:
+    found = list(_sources(scene))
+    if scene.instruction["action"] not in ("abandon", "done") and length(scene.samples):
+        if scene.journey.samples:
+            for find in (_speed, _work_limit, _data_gaps, _gps, _not_on_sample, _zero_check, _prospects):
+                found += find(scene)
+        found += [*_ambient(scene), *_vehicle(scene)]
+    return [item._asdict() for item in sorted(found, key=lambda item: (item.key != "speed", item.level != ALARM))]
+
+
+def _highest(values: Floats) -> float:
+    return float(np.fmax.reduce(values, initial=-np.inf))
+
+
+def _sources(scene: Scene) -> Iterator[Caution]:
+    """With the key off the vehicle's bus is silent, and in a tunnel the GPS: neither is a fault."""
+    key_off = _highest(column(scene.recent(0), "key_off_inferred")) == 1
+    testing = scene.journey.samples and scene.instruction["action"] != "done"
+    for name, source in scene.sources.items():
+        label = {"can": "the vehicle", "gps": "the GPS"}.get(name, name)
+        if source["state"] == "down":
+            yield Caution(f"source.{name}", ALARM, f"The connection to {label} is lost. Tell the engineer.")
+        elif source["state"] == "stale" and testing and name == "gps":
+            yield Caution(f"source.{name}", NOTICE, "The GPS has no position.")
+        elif source["state"] == "stale" and testing and not (name == "can" and key_off):
+            yield Caution(f"source.{name}", ALARM, f"No data from {label}. Tell the engineer.")
+
+
+def _speed(scene: Scene) -> Iterator[Caution]:
+    journey, limit_kmh, speed_kmh = scene.journey, scene.instruction["below_kmh"], scene.speed_kmh
+    if speed_kmh is None:
+        speed_kmh = _highest(first_of(scene.recent(HOLD_S), "vehicle_speed_kmh", "gps_speed_kmh"))
+    if not limit_kmh or speed_kmh <= limit_kmh - (0 if journey.demands.by_map else _SPEED_NEAR_KMH):
+        return
+    if journey.demands.by_map:
+        yield Caution("speed", NOTICE, f"Slow down: little of this part may be above {limit_kmh:g} km/h.")
+    else:
+        part = PART_NAMES[journey.demands.top_kmh.index(limit_kmh)]
+        yield Caution("speed", ALARM, f"Slow down: above {limit_kmh:g} km/h the {part} part ends too soon.")
+
+
+def _work_limit(scene: Scene) -> Iterator[Caution]:
+    journey = scene.journey
+    left = (journey.demands.work_kwh[1] - journey.work_kwh - journey.late_work_kwh) / journey.demands.whtc_kwh
+    if left < _WORK_LEFT_WHTC[ALARM]:
+        yield Caution("work_limit", ALARM, "The work limit is minutes away. Stop as soon as the route is complete.")
+    elif left < _WORK_LEFT_WHTC[NOTICE]:
+        yield Caution("work_limit", NOTICE, "The work limit is coming close. Look for a place to stop.")
+
+
+def _allowance(scene: Scene, key: str, lost_s: float, limit_pct: float, what: str, remedy: str) -> Iterator[Caution]:
+    if scene.advice and lost_s:
+        allowed_s = limit_pct / 100 * max(scene.advice.test_s, scene.journey.samples * scene.journey.step_s)
+        if level := next((level for level, used in _ALLOWANCE_USED.items() if lost_s > used * allowed_s), None):
+            how = "used up" if lost_s > allowed_s else "nearly used up" if level == ALARM else "running out"
+            yield Caution(key, level, f"The allowance for {what} is {how}. {remedy}")
+
+
+def _gps(scene: Scene) -> Iterator[Caution]:
+    check, test_s = scene.checks["gps_loss"], scene.journey.samples * scene.journey.step_s
+    lost_s = (check["value"] or 0) / 100 * test_s
+    yield from _allowance(scene, "gps", lost_s, check["limit"], "lost GPS", "Avoid tunnels.")
+
+
+def _data_gaps(scene: Scene) -> Iterator[Caution]:
+    course, last = scene.journey.course, scene.recent(_GAP_FROM_S)
+    rule, sampling = course.rules.data_gaps, column(last, "zero_check") != 1
+    in_use = not (column(last, "engine_speed_rpm") <= course.rules.test.engine_on_rpm).all()
+    if in_use and (missing := [name for name in course.needed if (np.isnan(column(last, name)) & sampling).all()]):
+        text = f"{signal_name(missing[0])} is missing. More than {rule.stretch_s:g} s of that voids the test."
+        yield Caution("data_gaps", ALARM, text)
+    elif course.duration_s(course.gaps.longest[0]) > rule.stretch_s:
+        yield Caution("data_gaps", ALARM, "A signal was missing for long, and the test may be void. Ask the engineer.")
+    else:
+        lost_s = scene.journey.gaps.total_s
+        yield from _allowance(scene, "data_gaps", lost_s, rule.limit_pct, "missing signals", "Tell the engineer.")
+
+
+def _not_on_sample(scene: Scene) -> Iterator[Caution]:
+    flagged = column(scene.recent(_LONG_OFF_SAMPLE_S), "zero_check") == 1
+    if flagged.all() and scene.now_s - (scene.journey.course.start_s or 0) >= _LONG_OFF_SAMPLE_S:
+        yield Caution("not_on_sample", ALARM, "The analyser is still not on sample gas. Tell the engineer.")
+    elif flagged[-1]:
+        yield Caution("not_on_sample", NOTICE, "The analyser is not on sample gas: nothing is measured meanwhile.")
+
+
+def _zero_check(scene: Scene) -> Iterator[Caution]:
+    course = scene.journey.course
+    every_s = 60 * (course.setup.settings.test.zero_check_min or 0) or _ZERO_EVERY_S
+    since_s = scene.now_s - max(course.start_s or 0, scene.zeroed_s or 0)
+    if since_s >= _ZERO_NOTICE_SHARE * every_s and column(scene.recent(0), "zero_check")[-1] != 1:
+        yield Caution("zero_check", NOTICE, "A zero check is due.")
+
+
+def _prospects(scene: Scene) -> Iterator[Caution]:
+    if scene.fuel_is_inconsistent:
+        text = "The exhaust does not match the fuel used. Have the engineer check the probe and the delays."
+        yield Caution("fuel_consistency", NOTICE, text)
+    if scene.advice and scene.advice.outlook.value == "poor" and scene.instruction["action"] != "finish":
+        yield Caution("outlook", NOTICE, "At this rate the test will not be valid. Ask the engineer.")
+
+
+def _ambient(scene: Scene) -> Iterator[Caution]:
+    rule, recent = scene.journey.course.rules.ambient, scene.recent(_AMBIENT_HOLD_S)
+    air_k, air_kpa = column(recent, "ambient_k"), column(recent, "ambient_kpa")
+    hottest_k = rule.max_k - rule.max_slope_k_per_kpa * (rule.reference_kpa - air_kpa)
+    limits = (
+        (_highest(air_k - hottest_k) / _AMBIENT_NEAR_K, "hot", "Seek cooler air."),
+        (_highest(rule.min_k - air_k) / _AMBIENT_NEAR_K, "cold", f"The limit is {rule.min_k - ZERO_C_K:.0f} °C."),
+        (_highest(rule.min_kpa - air_kpa) / _AMBIENT_NEAR_KPA, "thin", "Climb no higher."),
+    )
+    beyond, kind, remedy = max(limits)
+    if beyond > 0:
+        yield Caution("ambient", ALARM, f"The air is too {kind}: nothing is measured meanwhile. {remedy}")
+    elif beyond > -1:
+        yield Caution("ambient", NOTICE, f"The air is nearly too {kind} for the test. {remedy}")
+
+
+def _vehicle(scene: Scene) -> Iterator[Caution]:
+    recent = scene.recent(_SIGNAL_HOLD_S)
+    regeneration = column(recent, "regeneration")
+    if (regeneration > 0).any():
+        when = "is regenerating" if (regeneration == 1).any() else "is about to regenerate"
+        yield Caution("regeneration", NOTICE, f"The exhaust filter {when}. The maker may ask to void the test.")
+    lamp = _highest(column(recent, "malfunction_lamp")) > 0
+    if lamp or _highest(column(recent, "fault_count")) > 0:
+        what = "The fault lamp is on" if lamp else "The engine reports a fault"
+        yield Caution("fault_lamp", NOTICE, f"{what}. The maker may ask to void the test.")

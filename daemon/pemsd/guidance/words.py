@@ -1,0 +1,23 @@
+"""The driver's names for things."""
+
+from typing import NamedTuple
+
+from pemsd.conformity.limits import LABELS
+
+PART_NAMES = ("town", "country", "motorway")
+
+
+class Reason(NamedTuple):
+    key: str
+    text: str
+
+
+def signal_name(channel: str) -> str:
+    """To begin a sentence."""
+    names = {"engine_power_kw": "Engine power", "exhaust_flow_kgh": "Exhaust flow"}
+    species = channel.partition("_")[0]
+    return names.get(channel) or f"The {LABELS.get(species, species)} reading"
+
+
+def minutes(count: int, more: str = "") -> str:
+    return f"{count} {more}minute{'s' * (count != 1)}"
