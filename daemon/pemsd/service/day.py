@@ -13,14 +13,11 @@ Order = tuple[str, list[str]]  # an action and its channels
 
 
 class Day:
-    def __init__(self, setup: Setup | float) -> None:
-        if not isinstance(setup, Setup):
-            self._engine_off_s, self._automatic, self._by_hand = setup, [], []
-        else:
-            self._setup = setup
-            self._engine_off_s = setup.settings.test.engine_off_min * 60
-            self._automatic = analysed([item for item in analysers(setup) if switched_by_logger(item)])
-            self._by_hand = analysed([item for item in analysers(setup) if not switched_by_logger(item)])
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._engine_off_s = setup.settings.test.engine_off_min * 60
+        self._automatic = analysed([item for item in analysers(setup) if switched_by_logger(item)])
+        self._by_hand = analysed([item for item in analysers(setup) if not switched_by_logger(item)])
         self.started = False
         self.finished_s: float | None = None
         self.last_action_s: float | None = None
@@ -99,7 +96,7 @@ class Day:
         names = self._by_hand if by_hand else self._automatic
         if not names or self._test_start_s is None or self.phase != "testing":
             return None
-        if not (every_min := getattr(self._setup.settings.test, "zero_check_min", None)):
+        if not (every_min := self._setup.settings.test.zero_check_min):
             return None
         last_ns = min(self._zeroed_ns.get(name, 0) for name in names)
         return max(last_ns, round(self._test_start_s * SECOND_NS)) + round(every_min * 60 * SECOND_NS)

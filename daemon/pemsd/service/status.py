@@ -19,9 +19,9 @@ _NOT_YET_KNOWN = ("in_test", "evaluated", "left_out", "trip_part")
 
 def live_status(setup: Setup, live: LivePass) -> Json:
     facts, vehicle = live.sampler.decoder.can.diagnostics.facts(), setup.settings.vehicle
-    status = {
+    status: Json = {
         "time_s": round(live.sampler.until_ns / SECOND_NS, 3),
-        "sample": _last_sample(live.assessor.evaluation.samples),
+        "sample": _last_sample(live.assessor.evaluation.recent),
         "sources": {name: _source(setup, live, name) for name in setup.settings.sources},
         "analysers": _analysers(setup, live),
         "vehicle": facts | {"name": vehicle.name, "vin": facts.get("vin") or vehicle.vin},
@@ -33,8 +33,7 @@ def live_status(setup: Setup, live: LivePass) -> Json:
 
 def _analysers(setup: Setup, live: LivePass) -> Json:
     """What each gas channel had at its detector in the last sample, and its last zero and span responses."""
-    samples, responses = live.assessor.evaluation.samples, getattr(live, "responses", None) or live._responses
-    responses = responses.by_gas()
+    samples, responses = live.assessor.evaluation.recent, live.responses.by_gas()
     described = {}
     for name in (name for name in analysed(analysers(setup)) if name in channels.GASES):
         states = samples.get(state_column(name))

@@ -19,7 +19,7 @@ from pemsd.service.logger import Logger
 from pemsd.service.operator import Operator, RefusedError
 from pemsd.service.web import limits
 from pemsd.service.web.access import Access, from_another_page, is_local, is_loopback
-from pemsd.service.web.details import SPANS_S, details
+from pemsd.service.web.details import SPANS, details
 from pemsd.service.web.downloads import Downloads, list_recordings
 from pemsd.service.web.page import page_files
 from pemsd.settings.fields import split_address
@@ -144,8 +144,8 @@ class Tablet:
 
     async def _get_details(self, request: web.Request) -> web.Response:
         span, logger = request.query.get("span", "recent"), self._logger
-        if span not in SPANS_S:
-            return _error(400, f"span must be {' or '.join(SPANS_S)}.")
+        if span not in SPANS:
+            return _error(400, f"span must be {' or '.join(SPANS)}.")
         if logger.stopped or logger.session.failure:
             return _error(503, "The live pass has stopped.")
         return await self._share(span, lambda: logger.session.ask(lambda live: details(logger.setup, live, span)))

@@ -10,18 +10,21 @@ from pemsd.report.events import Entry, log_entries, operator_notes, plain
 from pemsd.report.tables import public_columns
 from pemsd.settings.setup import Setup
 
-SPANS_S = {"recent": 600.0, "all": np.inf}
-_BUCKETS, _ROUTE_POINTS, _EVENTS = 300, 800, 100
+SPANS = ("recent", "all")
+_RECENT_S, _STRETCHES, _EVENTS = 600, 300, 100
 _NO_SIGNALS = ("time_s", "utc", "in_test", "evaluated", "left_out", "trip_part", *channels.FLAGS)
 
 
 def details(setup: Setup, live: LivePass, span: str) -> Json:
-    samples = live.assessor.evaluation.samples
-    samples = samples if length(samples) else {"time_s": np.zeros(0)}
-    first = np.searchsorted(samples["time_s"], samples["time_s"][-1] - SPANS_S[span]) if length(samples) else 0
+    samples = live.assessor.evaluation.recent
+    low, high, first = live.assessor.evaluation.overview()
+    if span == "recent":
+        time_s = samples.get("time_s", np.zeros(0))
+        low = high = rows(samples, slice(np.searchsorted(time_s, time_s.max(initial=0) - _RECENT_S), None))
+    route = {"latitude_deg": "latitude_deg", "longitude_deg": "longitude_deg", "part": "_part"}
     return {
-        "charts": _charts(rows(samples, slice(first, None))),
-        "route": _route(samples),
+        "charts": _charts(low, high),
+        "route": {key: _listed(column(first, name), 6) for key, name in route.items()},
         "signals": _signals(setup, live, samples),
         "events": _events(live.sampler.events),
     }
@@ -31,33 +34,32 @@ def _listed(values: Floats, decimals: int) -> list[float | None]:
     return [number(value) for value in np.round(values, decimals).tolist()]
 
 
-def _charts(samples: Columns) -> Json:
-    """The lowest and highest value of each stretch, so that thinning hides no peak."""
-    starts = np.arange(0, length(samples), max(-(-length(samples) // _BUCKETS), 1))
-    series = {
-        "speed_kmh": first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh"),
+def _series(samples: Columns) -> Columns:
+    return {
+        "speed_kmh": first_of(samples, "speed_kmh", "vehicle_speed_kmh", "gps_speed_kmh"),
         "engine_power_kw": column(samples, "engine_power_kw"),
         "nox_ppm": column(samples, "nox_ppm"),
         "co2_pct": column(samples, "co2_ppm") / 1e4,
         "exhaust_flow_kgh": column(samples, "exhaust_flow_kgh"),
         "coolant_c": column(samples, "coolant_k") - ZERO_C_K,
     }
+
+
+def _charts(low: Columns, high: Columns) -> Json:
+    """The lowest and highest value of each stretch, so that thinning hides no peak."""
+    starts = np.arange(0, length(low), max(-(-length(low) // _STRETCHES), 1))
+    lows, highs = _series(low), _series(high)
     return {
-        "time_s": samples["time_s"][starts].tolist(),
-        "zero_check": (np.fmax.reduceat(column(samples, "zero_check"), starts) == 1).tolist(),
+        "time_s": column(low, "time_s")[starts].tolist(),
+        "zero_check": (np.fmax.reduceat(column(high, "zero_check"), starts) == 1).tolist(),
         "series": {
             name: {
-                key: _listed(pick.reduceat(values, starts), 2) for key, pick in (("low", np.fmin), ("high", np.fmax))
+                "low": _listed(np.fmin.reduceat(lows[name], starts), 2),
+                "high": _listed(np.fmax.reduceat(highs[name], starts), 2),
             }
-            for name, values in series.items()
+            for name in lows
         },
     }
-
-
-def _route(samples: Columns) -> Json:
-    which = np.unique(np.linspace(0, length(samples) - 1, min(length(samples), _ROUTE_POINTS)).astype(int))
-    names = {"latitude_deg": "latitude_deg", "longitude_deg": "longitude_deg", "part": "_part"}
-    return {key: _listed(column(samples, name)[which], 6) for key, name in names.items()}
 
 
 def _signals(setup: Setup, live: LivePass, samples: Columns) -> list[Json]:
