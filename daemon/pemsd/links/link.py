@@ -11,8 +11,14 @@ from pemsd.links.clock import Clock
 from pemsd.links.port import Port, Talker
 from pemsd.recording.journal import Journal
 from pemsd.recording.records import Frame
+from pemsd.settings.fields import without_login
 
 _RETRY_S = 1.0
+# More than any real line carries. A device that babbles beyond it is made to wait, and cannot starve the others.
+_MOST_SERIAL_BYTES_S, _MOST_CAN_BYTES_S = 100_000, 1_000_000
+_BURST_NS = SECOND_NS
+# Frames are gathered for this long, for waking up costs more than reading. A terminal buffers 4,095 bytes.
+_GATHER_NS, _GATHER_BELOW = 10_000_000, 2048
 log = logging.getLogger(__name__)
 
 
@@ -38,32 +44,65 @@ class Link:
         self._fell_silent = False
         self._lost = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
+        self._rest: asyncio.TimerHandle | None = None
+        self._watching = False
+        self._paid_until_ns = 0
 
     def announce(self) -> None:
         detail = {"source": self.device.name, "up": self._up, "reason": self._reason}
         self.journal.event(self._clock.now_ns(), "link", detail)
 
     def _set(self, up: bool, reason: str = "") -> None:
+        reason = without_login(reason)
         if (up, reason) != (self._up, self._reason):
             self._up, self._reason = up, reason
             self.announce()
-            news = "open" if up else f"down: {reason}"
-            log.log(logging.INFO if up else logging.WARNING, "%s (%s): %s", self.device.name, self.device.place, news)
+            place, news = without_login(self.device.place), "open" if up else f"down: {reason}"
+            log.log(logging.INFO if up else logging.WARNING, "%s (%s): %s", self.device.name, place, news)
 
     async def keep_open(self) -> None:
         loop = asyncio.get_running_loop()
         while True:
             if port := await self.open():
                 descriptor = port.fileno()
-                loop.add_reader(descriptor, self.read)
+                self._listen(descriptor)
                 try:
                     self.wake()
                     await self._lost.wait()
                 finally:
                     loop.remove_reader(descriptor)
+                    self._watching = False
+                    if self._rest:
+                        self._rest.cancel()
                     self.port = None
                     await asyncio.to_thread(port.close)
             await asyncio.sleep(_RETRY_S)
+
+    def _listen(self, descriptor: int) -> None:
+        """Reads what has come. After that it rests where that is due, and else waits for more."""
+        loop, before = asyncio.get_running_loop(), self.received
+        if self.readable():
+            self.read()
+        rest_ns = self._rest_after(self.received - before)
+        if (watch := self.port is not None and rest_ns <= 0) != self._watching:
+            self._watching = watch
+            if watch:
+                loop.add_reader(descriptor, self._listen, descriptor)
+            else:
+                loop.remove_reader(descriptor)
+        if self.port and not watch:
+            self._rest = loop.call_later(rest_ns / SECOND_NS, self._listen, descriptor)
+
+    def _rest_after(self, size: int) -> int:
+        now_ns, can = self._clock.now_ns(), self.device.name == "can"
+        cost_ns = size * SECOND_NS // (_MOST_CAN_BYTES_S if can else _MOST_SERIAL_BYTES_S)
+        self._paid_until_ns = max(self._paid_until_ns, now_ns - _BURST_NS) + cost_ns
+        return max(self._paid_until_ns - now_ns, _GATHER_NS if can and 0 < size < _GATHER_BELOW else 0)
+
+    def drain(self) -> None:
+        """Before a tick: what is waiting belongs before it, unless the device babbles."""
+        if self._paid_until_ns <= self._clock.now_ns() and self.readable():
+            self.read()
 
     async def open(self) -> Port | None:
         try:
@@ -104,9 +143,9 @@ class Link:
             self.journal.event(now_ns, "drops", {"source": self.device.name, "count": received.dropped})
         if received.data:
             self.journal.transfer(self.device.name, now_ns, received.data)
-            if self.device.talker:
-                self.device.talker.heard(now_ns, received.data)
-                self.wake()
+        if self.device.talker and (heard := received.data or received.frames):
+            self.device.talker.heard(now_ns, heard)
+            self.wake()
         if received.error:
             self.lose(received.error.strerror or str(received.error))
 
@@ -130,8 +169,9 @@ class Link:
         if self.port and silence_s and now_ns - self._heard_ns >= round(silence_s * SECOND_NS):
             self._fell_silent = True
             self.lose(f"silent for {silence_s:g} s")
-        if self.port and talker and now_ns >= talker.due_ns:
-            self._send(self.port, now_ns, talker.speak(now_ns))
+        while self.port and talker and now_ns >= talker.due_ns:
+            if (item := talker.speak(now_ns)) is not None:
+                self._send(self.port, now_ns, item)
         self.wake()
 
     def _send(self, port: Port, now_ns: int, item: bytes | Frame) -> None:

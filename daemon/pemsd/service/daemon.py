@@ -1,6 +1,7 @@
-"""Starts the daemon's tasks, and stops them in the order that loses nothing."""
+"""Starts the daemon's tasks, recording first, and stops them in the order that loses nothing."""
 
 import asyncio
+import importlib
 import logging
 import signal
 from collections.abc import AsyncIterator, Coroutine
@@ -9,19 +10,20 @@ from typing import Any
 
 from pemsd.columns import Json
 from pemsd.links.clock import Clock
-from pemsd.passes.stages import load_zones
-from pemsd.protocols.signals import bind
 from pemsd.service.broker import keep_broker
 from pemsd.service.control import Claim
 from pemsd.service.devices import find_devices
 from pemsd.service.logger import Logger
 from pemsd.service.mqtt import Publisher, external_broker
+from pemsd.service.restart import Restart
 from pemsd.service.stepping import Stepper
-from pemsd.service.tablet import serve_tablet
 from pemsd.service.watchdog import notify
+from pemsd.service.wiring import cancel
 from pemsd.settings.setup import Setup
 
-_TICK_S, _FOLLOW_S, _STATUS_S, _GOODBYE_S = 0.25, 0.5, 1.0, 5.0
+# Under a second, so that the period and the write together leave at most one second unsaved.
+_SYNC_S, _FIRST_SYNC_S = 0.8, 0.15
+_STATUS_S, _GOODBYE_S = 1.0, 5.0
 log = logging.getLogger(__name__)
 
 
@@ -35,20 +37,26 @@ async def every(period_s: float) -> AsyncIterator[None]:
         await asyncio.sleep(due_s - loop.time())
 
 
-async def cancel(*tasks: asyncio.Task[None]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+def _try_named_files(setup: Setup) -> None:
+    """Only the user's own DBC and zones can be wrong, so only they are worth delaying the first frame."""
+    can = setup.settings.can
+    if can and (can.dbc or can.signals or can.addresses):
+        from pemsd.protocols.signals import bind
+
+        bind(setup)
+    if setup.settings.map.zones:
+        from pemsd.passes.stages import load_zones
+
+        load_zones(setup)
 
 
 class Daemon:
     def __init__(self, setup: Setup) -> None:
         """Raises for anything wrong in the settings, before a file is written."""
         self._setup, settings = setup, setup.settings
-        bind(setup)
-        load_zones(setup)
         self._clock = Clock(stepped=bool(settings.clock.stepped))
-        self._devices = find_devices(setup, self._clock)
+        find_devices(setup, self._clock)
+        _try_named_files(setup)
         self._publisher = Publisher(settings.logger.name)
         self._publisher.broker = external_broker(settings.mqtt, setup.folder) if settings.mqtt else None
         self._stop = asyncio.Event()
@@ -56,46 +64,44 @@ class Daemon:
 
     async def run(self) -> bool:
         """Until SIGINT or SIGTERM. Says whether all ended well."""
-        settings, publisher = self._setup.settings, self._publisher
+        settings = self._setup.settings
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a dropped terminal must not end the test
         data_dir = self._setup.folder / settings.logger.data_dir
-        async with AsyncExitStack() as stack:
+        async with AsyncExitStack() as outlasting:
             claim = Claim(data_dir)
-            stack.callback(claim.release)
-            token = settings.tablet.token or claim.token()
-            logger = Logger(self._setup, data_dir, self._clock, self._devices, publisher.publish)
-            recording = [self._start(self._tick(logger)), self._start(self._follow(logger))]
-            if settings.clock.stepped:
-                stepper = Stepper(self._clock, logger.links)
-                server = await stepper.listen(settings.clock.stepped)
-            else:
-                recording += [self._start(link.keep_open()) for link in logger.links]
-            if not settings.mqtt:
-                stack.push_async_callback(cancel, self._start(keep_broker(settings.broker.port, token, publisher)))
-            stack.push_async_callback(self._say_goodbye, self._start(publisher.run()))
-            stack.push_async_callback(cancel, self._start(self._report(logger)))
-            runner, url = await serve_tablet(settings.tablet.listen, logger, lambda: self._status(logger), token)
-            stack.push_async_callback(runner.cleanup)
-            claim.advertise(url, token)
-            log.info(
-                "Tablet page: %s (the token is %s)",
-                url,
-                "tablet.token" if settings.tablet.token else f"in {data_dir / 'token'}",
-            )
-            logger.write_overdue_results()
-            notify("READY=1")
-
-            await self._stop.wait()
-            notify("STOPPING=1")
-            log.info("Stopping: writing the result as it stands")
-            if settings.clock.stepped:
-                server.close()
-                stepper.hang_up()
-            logger.tick()
-            await cancel(*recording)
+            outlasting.callback(claim.release)
+            logger = Logger(self._setup, data_dir, self._clock, self._publisher.publish, self._start)
+            async with AsyncExitStack() as recording:
+                restart = Restart(logger)
+                recording.push_async_callback(cancel, self._start(self._record(logger, claim)))
+                await self._serve(logger, claim, outlasting)
+                recording.push_async_callback(cancel, self._start(self._follow(logger)), self._start(restart.settle()))
+                if settings.clock.stepped:
+                    recording.callback((stepper := Stepper(logger)).close)
+                    await stepper.listen(settings.clock.stepped)
+                notify("READY=1")
+                await self._stop.wait()
+                notify("STOPPING=1")
+                log.info("Stopping: writing the result as it stands")
             return await logger.stop() and not self._crashed
+
+    async def _serve(self, logger: Logger, claim: Claim, stack: AsyncExitStack) -> None:
+        """All that comes after recording: the live pass, the broker, MQTT and the tablet."""
+        await asyncio.to_thread(importlib.import_module, "pemsd.service.follower")
+        await asyncio.to_thread(importlib.import_module, "pemsd.service.tablet")
+        from pemsd.service.tablet import serve_tablet
+
+        settings, publisher = self._setup.settings, self._publisher
+        token = settings.tablet.token or claim.token()
+        if not settings.mqtt:
+            stack.push_async_callback(cancel, self._start(keep_broker(settings.broker.port, token, publisher)))
+        stack.push_async_callback(self._say_goodbye, self._start(publisher.run()))
+        server, url = await serve_tablet(settings.tablet.listen, logger, lambda: self._status(logger), token)
+        stack.push_async_callback(server.cleanup)
+        claim.advertise(url, token)
+        log.info("Tablet page: %s (`pemsd pair` shows the link with its token)", url)
 
     def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
@@ -109,25 +115,43 @@ class Daemon:
             self._crashed = True
             self._stop.set()
 
-    async def _tick(self, logger: Logger) -> None:
-        async for _ in every(_TICK_S):
+    async def _record(self, logger: Logger, claim: Claim) -> None:
+        await asyncio.sleep(_FIRST_SYNC_S)
+        async for _ in every(_SYNC_S):
+            claim.hold()
             logger.tick()
+            logger.session.recorder.sync()
             if not logger.session.recorder.alive:
                 raise RuntimeError("the recorder's thread has ended")
             notify("WATCHDOG=1")
 
     async def _follow(self, logger: Logger) -> None:
-        async for _ in every(_FOLLOW_S):
-            await logger.follow()
+        """The status goes out right after the live pass has seen the newest records, or without them if it is slow."""
+        following: asyncio.Task[None] | None = None
+        try:
+            async for _ in every(_STATUS_S):
+                try:
+                    if not following or following.done():
+                        logger.tick()
+                        following = asyncio.create_task(logger.follow())
+                    if (await asyncio.wait([following], timeout=_STATUS_S / 2))[0]:
+                        following.result()
+                    logger.run_timers()
+                    self._publisher.publish("status", self._status(logger))
+                except Exception:
+                    log.exception("No status could be made; recording goes on")
+        finally:
+            if following:
+                await asyncio.gather(following, return_exceptions=True)
 
     def _status(self, logger: Logger) -> Json:
         broker = self._publisher.broker
-        mqtt = {"connected": self._publisher.connected, "port": broker.port if broker else None}
+        mqtt = {
+            "connected": self._publisher.connected,
+            "port": broker.port if broker else None,
+            "dropped": self._publisher.dropped,
+        }
         return logger.status() | {"mqtt": mqtt}
-
-    async def _report(self, logger: Logger) -> None:
-        async for _ in every(_STATUS_S):
-            self._publisher.publish("status", self._status(logger))
 
     async def _say_goodbye(self, publishing: asyncio.Task[None]) -> None:
         self._publisher.leave()

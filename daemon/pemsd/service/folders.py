@@ -1,29 +1,57 @@
-"""The data folder: one numbered folder for each test, and which of them a new start goes on with."""
+"""The data folder: one numbered folder for each test, with a mark in each that is still open."""
 
+import json
+import os
 import re
-import time
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pemsd.columns import SECOND_NS
-from pemsd.errors import InputError
-from pemsd.links.clock import Clock
-from pemsd.recording.reader import segment_paths
-from pemsd.recording.segment import Segment
-from pemsd.recording.writer import Origin
+from pemsd.recording.writer import sync_folder
 
-# Stands in a recording's folder until it is closed and its result is written.
 _OPEN_MARK = ".open"
 _NUMBERED = re.compile(r"(\d+)_")
 
 
-def mark_open(folder: Path) -> None:
+@dataclass(frozen=True)
+class Mark:
+    """Stands in a recording's folder until its last result is written.
+
+    It holds what the next start must know at once, without reading hours of recording.
+    """
+
+    begun: bool = False
+    finished_s: float | None = None
+    closed: bool = False
+    gps_start_utc_s: float | None = None  # UTC at the recording's time zero
+    wall_start_utc_s: float | None = None  # the same by the system clock, if that was known to be set
+    may_continue: str | None = None  # the test that this recording joins, if the pause proves short enough
+
+
+def write_mark(folder: Path, mark: Mark) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / _OPEN_MARK).touch()
+    partial = folder / f"{_OPEN_MARK}.partial"
+    with partial.open("w") as file:
+        json.dump(asdict(mark), file)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(folder / _OPEN_MARK)
+    sync_folder(folder)
 
 
-def mark_done(folder: Path) -> None:
+def read_mark(folder: Path) -> Mark:
+    try:
+        values = json.loads((folder / _OPEN_MARK).read_bytes())
+        return Mark(**{item.name: values[item.name] for item in fields(Mark) if item.name in values})
+    except (OSError, ValueError, TypeError):
+        return Mark(begun=True)  # the safe side: it keeps its recorded settings
+
+
+def is_open(folder: Path) -> bool:
+    return (folder / _OPEN_MARK).exists()
+
+
+def remove_mark(folder: Path) -> None:
     (folder / _OPEN_MARK).unlink(missing_ok=True)
 
 
@@ -32,52 +60,16 @@ def _number(folder: Path) -> int:
     return int(match[1]) if match else 0
 
 
+def folders_with(data_dir: Path, name: str) -> list[Path]:
+    """The oldest first."""
+    return sorted((path.parent for path in data_dir.glob(f"*/{name}") if _number(path.parent)), key=_number)
+
+
 def open_folders(data_dir: Path) -> list[Path]:
-    return sorted((mark.parent for mark in data_dir.glob(f"*/{_OPEN_MARK}")), key=_number)
+    return folders_with(data_dir, _OPEN_MARK)
 
 
 def new_folder(data_dir: Path, after: Path | None = None) -> Path:
     """The number gives the order, for a logger's clock may be anything at boot."""
     number = max(map(_number, [*data_dir.glob("*"), after or data_dir / "-"])) + 1
     return data_dir / f"{number:04d}_{datetime.now(UTC):%Y-%m-%d_%H%M%S}"
-
-
-def origin_now(clock: Clock) -> Origin:
-    try:
-        boot_id = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    except OSError:
-        boot_id = ""
-    return Origin(0, clock.now_ns(), time.time_ns(), boot_id, clock.stepped)
-
-
-@dataclass(frozen=True)
-class Resumption:
-    segments: list[Path]
-    last_tick_ns: int
-    origin: Origin
-
-
-def find_resumption(folder: Path, now: Origin, longest_pause_s: float) -> Resumption | None:
-    """Where the recording's time stands now; None if it was closed, or has rested too long to be the same test."""
-    paths = segment_paths(folder)
-    for segment in map(Segment, reversed(paths)):
-        try:
-            header, last = segment.header(), next(segment.batches(backwards=True), None)
-        except (InputError, OSError):
-            return None
-        if not header or not last:
-            continue
-        then = Origin(**header["origin"])
-        closed = any(event.kind == "action" and event.detail["action"] == "close" for event in last.events)
-        if closed or then.simulated != now.simulated:
-            return None
-        if now.simulated:
-            pause_ns = SECOND_NS - last.until_ns % SECOND_NS
-        elif now.boot_id and now.boot_id == then.boot_id:
-            pause_ns = now.monotonic_ns - then.monotonic_ns - (last.until_ns - then.t_ns)
-        else:
-            pause_ns = max(now.wall_ns - (last.wall_ns or 0), SECOND_NS)
-        if not 0 < pause_ns < longest_pause_s * SECOND_NS:
-            return None
-        return Resumption(paths, last.until_ns, replace(now, t_ns=last.until_ns + pause_ns))
-    return None

@@ -3,136 +3,146 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 from pemsd import __version__
 from pemsd.columns import SECOND_NS, Json
-from pemsd.errors import PemsdError
 from pemsd.links.clock import Clock
-from pemsd.links.link import Device, Link
+from pemsd.links.link import Link
 from pemsd.protocols.polling import AkPoller
 from pemsd.service import folders
-from pemsd.service.final_pass import run_final_pass
+from pemsd.service.alarms import alarms, disk_is_low
+from pemsd.service.folders import Mark
+from pemsd.service.procedure import with_procedure
+from pemsd.service.results import Publish, Results
+from pemsd.service.resumption import origin_now
 from pemsd.service.session import Session
-from pemsd.service.status import STATUS_FORMAT
+from pemsd.service.wiring import Start, Wiring
 from pemsd.settings.setup import Setup
 
+STATUS_FORMAT = 1
+_SWITCHES_GAS = ("zero", "span", "sample")
 log = logging.getLogger(__name__)
-Publish = Callable[[str, Json], None]
 
 
 class Logger:
-    def __init__(self, setup: Setup, data_dir: Path, clock: Clock, devices: list[Device], publish: Publish) -> None:
-        self.setup, self._data_dir, self.clock, self._publish = setup, data_dir, clock, publish
-        self._left_open = folders.open_folders(data_dir)
-        self._endings: set[asyncio.Task[Json | None]] = set()
-        self._one_final_pass = asyncio.Lock()
-        self._follows_a_close = self.stopped = False
-        self._last_result: Json | None = None
-        now, longest_pause_s = folders.origin_now(clock), setup.settings.test.engine_off_min * 60
-        if self._left_open and (resumed := folders.find_resumption(self._left_open[-1], now, longest_pause_s)):
-            self.session = Session(setup, self._left_open.pop(), resumed.origin, resumed)
-            pause_s = round((resumed.origin.t_ns - resumed.last_tick_ns) / SECOND_NS, 3)
-            self.session.journal.event(now.monotonic_ns, "restart", {"pause_s": pause_s})
-        else:
-            self.session = Session(setup, folders.new_folder(data_dir), now)
-        self.links = [Link(device, clock, self.session.journal) for device in devices]
-        for link in self.links:
-            link.announce()
-        log.info("Recording into %s", self.session.folder)
+    session: Session
 
-    def write_overdue_results(self) -> None:
-        """For recordings that a crash or a power cut left without one."""
-        for folder in self._left_open:
-            self._track(asyncio.create_task(self._write_result(folder, closed=True)))
+    def __init__(self, setup: Setup, data_dir: Path, clock: Clock, publish: Publish, start: Start) -> None:
+        """It records once begin() or go_on_with() has given it a session."""
+        self.current, self.data_dir, self.clock, self._publish = setup, data_dir, clock, publish
+        self._wiring = Wiring(clock, start)
+        self.results = Results(publish, lambda: bool(self.session.recorder.error) or disk_is_low(self.session))
+        self._follows_a_close = self.stopped = False
+
+    @property
+    def setup(self) -> Setup:
+        """The open test's, which after a restart may differ from the settings file's."""
+        return self.session.setup
+
+    @property
+    def links(self) -> list[Link]:
+        return self._wiring.links
+
+    def begin(self, mark: Mark, after: Path | None = None) -> None:
+        self.go_on_with(Session(self.current, folders.new_folder(self.data_dir, after), origin_now(self.clock), mark))
+
+    def go_on_with(self, session: Session) -> None:
+        self.session = session
+        self._wiring.connect(session.setup, session.journal)
+        log.info("Recording into %s", session.folder)
+
+    def _recorded_ns(self) -> int:
+        return self.clock.now_ns() - self.session.journal.zero_ns
 
     def tick(self) -> None:
+        journal = self.session.journal
         if not self.clock.stepped:
             for link in self.links:
-                if link.readable():
-                    link.read()
-            self.session.journal.watch_wall_clock(self.clock.now_ns(), time.time_ns())
-        self.session.add(self.session.journal.cut(self.clock.now_ns(), time.time_ns()))
+                link.drain()
+            journal.watch_wall_clock(self.clock.now_ns(), time.time_ns())
+        self.session.add(journal.cut(self.clock.now_ns(), time.time_ns()))
+
+    def run_timers(self) -> None:
+        """The logger's own orders to the analysers: the steps of a gas check, and zero checks on the timer."""
+        session = self.session
+        while not self.stopped and session.caught_up.is_set() and (due := session.day.next_order()):
+            if due[0] > self._recorded_ns():
+                break
+            self.act(*due[1], "", by="logger")
+
+    @property
+    def due_ns(self) -> int | None:
+        """When run_timers() next has work, on the logger's clock."""
+        due = self.session.day.next_order() if self.session.caught_up.is_set() and not self.stopped else None
+        return due[0] + self.session.journal.zero_ns if due else None
 
     async def follow(self) -> None:
         session = self.session
         for event in await session.follow():
             self._publish("event", event)
         if session is self.session and not self.stopped:
-            for action in session.day.due((self.clock.now_ns() - session.journal.zero_ns) / SECOND_NS):
+            for action in session.day.due(self._recorded_ns() / SECOND_NS):
                 self.act(action, [], "", by="logger")
 
     def status(self) -> Json:
         session, recorder = self.session, self.session.recorder
-        return {
+        status = {
             "format": STATUS_FORMAT,
             "software": f"pemsd {__version__}",
-            "name": self.setup.settings.logger.name,
+            "name": self.current.settings.logger.name,
             "phase": session.day.phase,
             "gas": session.day.gas,
             "simulated_time": self.clock.stepped,
-            "recording": {"folder": session.folder.name, "error": recorder.error, "lost_s": recorder.lost_batches},
+            "alarms": alarms(session, self.results.failures),
+            "recording": {
+                "folder": session.folder.name,
+                "saved_s": round(max(recorder.synced_ns, 0) / SECOND_NS, 3),
+                "error": recorder.error,
+                "lost_s": round(recorder.lost_s, 3),
+                "free_mb": recorder.free_mb,
+            },
             "live": {"caught_up": session.caught_up.is_set(), "error": session.failure},
-            "last_result": self._last_result,
-        } | session.status
+            "last_result": self.results.last,
+        }
+        return with_procedure(status | session.follower.status, session.setup, session.day, self._recorded_ns())
 
-    def act(self, action: str, named: list[str], text: str, by: str) -> asyncio.Task[Json | None] | None:
+    def act(self, action: str, named: list[str], text: str, by: str) -> asyncio.Future[Json | None] | None:
+        """A `close` gives its result, later."""
         session, now_ns = self.session, self.clock.now_ns()
         back_to_sample = action in ("start", "close") and session.day.gas != "sample"
         for link in self.links:
-            if isinstance(link.device.talker, AkPoller) and (action in ("zero", "span", "sample") or back_to_sample):
+            if isinstance(link.device.talker, AkPoller) and (action in _SWITCHES_GAS or back_to_sample):
                 link.device.talker.order(now_ns, "sample" if back_to_sample else action, named)
                 link.wake()
         text = text.encode(errors="replace").decode()
         detail = {"action": action, "channels": named, "text": text, "by": by}
         session.day.note(session.journal.event(now_ns, "action", detail))
+        session.note_day()
         log.info("%s, by the %s", action, by)
         if action != "close":
+            if not self.clock.stepped:  # an action that was answered is on its way to the disk
+                self.tick()
+                session.recorder.sync()
             return None
         self.tick()
-        folder = folders.new_folder(self._data_dir, after=session.folder)
-        self.session, self._follows_a_close = Session(self.setup, folder, folders.origin_now(self.clock)), True
-        for link in self.links:
-            link.journal = self.session.journal
-            link.announce()
-        log.info("Recording into %s", folder)
-        return self._track(asyncio.create_task(self._end(session, closed=True, write_result=True)))
-
-    def _track(self, ending: asyncio.Task[Json | None]) -> asyncio.Task[Json | None]:
-        self._endings.add(ending)
-        ending.add_done_callback(self._endings.discard)
-        return ending
-
-    async def _end(self, session: Session, closed: bool, write_result: bool) -> Json | None:
-        for event in await session.end():
-            self._publish("event", event)
-        return await self._write_result(session.folder, closed) if write_result else None
-
-    async def _write_result(self, folder: Path, closed: bool) -> Json | None:
-        try:
-            async with self._one_final_pass:
-                result = await run_final_pass(folder)
-            if closed:
-                folders.mark_done(folder)
-        except (PemsdError, OSError) as error:
-            log.error("%s", error)
-            self._publish("event", {"kind": "error", "text": str(error)})
-            return None
-        log.info("Verdict: %s. The result is in %s", result["verdict"], folder)
-        self._last_result = {"recording": folder.name} | {
-            key: result[key] for key in ("verdict", "reasons", "unassessed")
-        }
-        self._publish("result", result)
-        return result
+        session.remark(closed=True)
+        self.begin(Mark(), after=session.folder)
+        self._follows_a_close = True
+        return self.results.end(session.folder, session)
 
     async def stop(self) -> bool:
         """Writes the result as it stands, and says whether it could. A restart goes on with this recording."""
-        self.stopped = True
         self.tick()
-        day = self.session.day
+        self.stopped = True
+        await self._wiring.close()
+        self.tick()
+        session, day = self.session, self.session.day
+        session.recorder.close(give_up=True)
         # An untouched recording after a close must not displace the test's retained result.
-        wanted = not (self._follows_a_close and day.phase == "waiting" and day.last_action_s is None)
-        result = await self._end(self.session, closed=False, write_result=wanted)
-        await asyncio.gather(*self._endings)
-        return result is not None or not wanted
+        if self._follows_a_close and day.phase == "waiting" and day.last_action_s is None:
+            await self.results.stop()
+            return await self.results.complete(session)
+        result = self.results.end(session.folder, session, closed=False)
+        await self.results.stop()
+        return await result is not None

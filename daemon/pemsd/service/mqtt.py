@@ -1,11 +1,12 @@
 """Publishes on pemsd/<name>/. Handing over a message never waits for the broker."""
 
 import asyncio
+import hashlib
 import json
 import logging
+import socket
 import ssl
 from collections import deque
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from pemsd.errors import SettingsError
 from pemsd.settings.model import Mqtt
 
 _RETRY_S, _TIMEOUT_S, _KEEPALIVE_S = 1.0, 5.0, 10
-_MOST_EVENTS = 1000
+MOST_EVENTS, MOST_RESULTS = 10_000, 20
 log = logging.getLogger(__name__)
 
 
@@ -28,7 +29,7 @@ class BrokerAddress:
     password: str | None = None
     tls: ssl.SSLContext | None = None
 
-    def client(self, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    def client(self, will: aiomqtt.Will | None = None, identifier: str | None = None) -> aiomqtt.Client:
         return aiomqtt.Client(
             self.host,
             self.port,
@@ -36,6 +37,7 @@ class BrokerAddress:
             password=self.password,
             tls_context=self.tls,
             will=will,
+            identifier=identifier,
             timeout=_TIMEOUT_S,
             keepalive=_KEEPALIVE_S,
         )
@@ -57,21 +59,27 @@ def external_broker(mqtt: Mqtt, folder: Path) -> BrokerAddress:
 class Publisher:
     def __init__(self, name: str) -> None:
         self._prefix = f"pemsd/{name}"
-        self._retained: dict[str, Json] = {}
-        self._unsent: set[str] = set()
-        self._events: deque[Json] = deque(maxlen=_MOST_EVENTS)
+        # The same each time, so that the broker ends a dead connection at once, and its will cannot come late.
+        self._identifier = "pemsd" + hashlib.sha256(f"{socket.gethostname()}/{name}".encode()).hexdigest()[:16]
+        self._status: Json | None = None
+        self._result: str | None = None
+        self._queues: dict[str, deque[str]] = {"event": deque(), "result": deque()}
+        self.dropped = 0
         self._wake = asyncio.Event()
         self._leaving = False
         self.broker: BrokerAddress | None = None
         self.connected = False
 
     def publish(self, topic: str, payload: Json) -> None:
-        """Events queue up. Of `status` and `result` only the newest matters."""
-        if topic == "event":
-            self._events.append(payload)
+        """Events and results queue up, and the oldest give way. Of the status only the newest matters."""
+        if topic == "status":
+            self._status = payload
         else:
-            self._retained[topic] = payload
-            self._unsent.add(topic)
+            queue = self._queues[topic]
+            queue.append(json.dumps(payload))
+            if len(queue) > (MOST_EVENTS if topic == "event" else MOST_RESULTS):
+                queue.popleft()
+                self.dropped += 1
         self._wake.set()
 
     def leave(self) -> None:
@@ -95,20 +103,29 @@ class Publisher:
     async def _connection(self, broker: BrokerAddress) -> None:
         """A new client each time: one that has failed may keep state."""
         online = f"{self._prefix}/online"
-        async with broker.client(aiomqtt.Will(online, "false", qos=1, retain=True)) as client:
+        async with broker.client(aiomqtt.Will(online, "false", qos=1, retain=True), self._identifier) as client:
             await client.publish(online, "true", qos=1, retain=True)
             log.info("MQTT: publishing %s/# on %s:%d", self._prefix, broker.host, broker.port)
-            self.connected, self._unsent = True, set(self._retained)
-            while self._events or self._unsent or not self._leaving:
-                self._wake.clear()
-                for topic in sorted(self._unsent):
-                    self._unsent.discard(topic)
-                    await client.publish(f"{self._prefix}/{topic}", json.dumps(self._retained[topic]), 1, retain=True)
-                if self._events:
-                    event = self._events[0]
-                    await client.publish(f"{self._prefix}/event", json.dumps(event), qos=1)
-                    with suppress(ValueError):
-                        self._events.remove(event)
-                elif not self._unsent and not self._leaving:
+            self.connected = True
+            if self._result and not self._queues["result"]:  # a broker that restarted may have forgotten it
+                self._queues["result"].append(self._result)
+            while (sent := await self._send_next(client)) or not self._leaving:
+                if not sent:
                     await self._wake.wait()
             await client.publish(online, "false", qos=1, retain=True)
+
+    async def _send_next(self, client: aiomqtt.Client) -> bool:
+        """A message leaves its queue only once the broker has acknowledged it."""
+        self._wake.clear()
+        if status := self._status:
+            self._status = None
+            await client.publish(f"{self._prefix}/status", json.dumps(status), qos=1, retain=True)
+        for topic, queue in self._queues.items():
+            if queue:
+                text = queue[0]
+                await client.publish(f"{self._prefix}/{topic}", text, qos=1, retain=topic == "result")
+                if queue and queue[0] is text:
+                    queue.popleft()
+                self._result = text if topic == "result" else self._result
+                return True
+        return bool(status)

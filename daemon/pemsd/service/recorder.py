@@ -1,34 +1,61 @@
 """Writes batches to disk in a thread of its own, so that a slow card never holds up the devices."""
 
+import errno
 import logging
+import shutil
 import threading
+import time
 from collections import deque
+from itertools import islice
 from pathlib import Path
 
-from pemsd.recording.records import Batch, merge_batches
+from pemsd.columns import SECOND_NS
+from pemsd.recording.manifest import remove_manifest
+from pemsd.recording.records import Batch, Event, merge_batches
 from pemsd.recording.writer import Origin, SegmentWriter
-from pemsd.service.folders import mark_open
+from pemsd.service.folders import Mark, is_open, write_mark
 from pemsd.settings.setup import Setup
 
-_SYNC_S = 1.0
-_MOST_WAITING_BYTES = 256 << 20
+MOST_WAITING_BYTES = 256 << 20
+_RETRY_S, _STALLED_S = 1.0, 5.0
+_BATCHES_A_SYNC = 30
 log = logging.getLogger(__name__)
 
 
-def _size(batch: Batch) -> int:
-    return batch.frames.nbytes + sum(len(item.data) + 150 for items in batch.serial.values() for item in items) + 500
+def batch_bytes(batch: Batch) -> int:
+    """About what it takes in memory."""
+    records = sum(len(item.data) + 150 for items in batch.serial.values() for item in items)
+    return batch.frames.nbytes + records + 400 * (len(batch.events) + 1)
+
+
+def free_mb(folder: Path) -> int | None:
+    for path in (folder, *folder.absolute().parents):
+        try:
+            return shutil.disk_usage(path).free // 1_000_000
+        except OSError:
+            continue
+    return None
 
 
 class Recorder:
-    def __init__(self, folder: Path, setup: Setup, origin: Origin) -> None:
+    """While the disk takes nothing, batches wait in memory, and then go into a new segment."""
+
+    def __init__(self, folder: Path, setup: Setup, origin: Origin, mark: Mark) -> None:
         self._folder, self._setup, self._origin = folder, setup, origin
+        self.mark = mark  # written with the next batch
+        self._written_mark: Mark | None = None
         self._new: deque[Batch] = deque()
         self._unsynced: deque[Batch] = deque()
         self._waiting_bytes = 0
+        self._queued_ns = origin.t_ns
         self._writer: SegmentWriter | None = None
-        self._closing = threading.Event()
-        self.error: str | None = None
-        self.lost_batches = 0
+        self._wake = threading.Event()
+        self._closing = self._giving_up = False
+        self._busy_since_s: float | None = None
+        self._error: str | None = None
+        self.synced_ns = -1
+        self.lost_s = 0.0
+        self.free_mb = free_mb(folder)
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
@@ -36,49 +63,91 @@ class Recorder:
     def alive(self) -> bool:
         return self._thread.is_alive()
 
+    @property
+    def error(self) -> str | None:
+        since_s = self._busy_since_s
+        stalled = since_s is not None and time.monotonic() - since_s > _STALLED_S
+        return self._error or ("The disk does not answer" if stalled else None)
+
     def add(self, batch: Batch) -> None:
         self._new.append(batch)
 
-    def close(self) -> None:
-        """Blocks until all is on disk."""
-        self._closing.set()
-        self._thread.join()
+    def sync(self) -> None:
+        self._wake.set()
+
+    def close(self, give_up: bool = False) -> None:
+        """The thread ends when all is on disk or, giving up, after one more try."""
+        self._giving_up |= give_up
+        self._closing = True
+        self._wake.set()
 
     def _run(self) -> None:
-        self._write(last=False)
-        while not self._closing.wait(_SYNC_S):
-            self._write(last=False)
-        self._write(last=True)
+        while True:
+            self._wake.clear()
+            last, giving_up = self._closing, self._giving_up
+            self._busy_since_s = time.monotonic()
+            self._queue_new()
+            try:
+                self._write(last)
+            except OSError as error:
+                self._failed(error)
+            else:
+                if self._error:
+                    log.info("%s can be written again", self._folder)
+                self._error = None
+            self.free_mb, self._busy_since_s = free_mb(self._folder), None
+            if last and (giving_up or not self._error):
+                return
+            self._wake.wait(_RETRY_S if last else None)
+
+    def _queue_new(self) -> None:
+        if not (batches := [self._new.popleft() for _ in range(len(self._new))]):
+            return
+        batch = merge_batches(batches)
+        if self._waiting_bytes > MOST_WAITING_BYTES:
+            batch = self._events_only(batch)
+        self._unsynced.append(batch)
+        self._waiting_bytes += batch_bytes(batch)
+        self._queued_ns = batch.until_ns
+
+    def _events_only(self, batch: Batch) -> Batch:
+        """Memory is used up too. One batch stands for the whole stretch, and keeps the operator's actions."""
+        length_s = (batch.until_ns - self._queued_ns) / SECOND_NS
+        self.lost_s += length_s
+        events, last = batch.events, self._unsynced[-1]
+        if last.events and last.events[-1].kind == "lost":
+            self._waiting_bytes -= batch_bytes(self._unsynced.pop())
+            events, length_s = last.events[:-1] + events, length_s + last.events[-1].detail["length_s"]
+        lost = Event(batch.until_ns, "lost", {"length_s": round(length_s, 3)})
+        return Batch(batch.until_ns, events=[*events, lost], wall_ns=batch.wall_ns)
 
     def _write(self, last: bool) -> None:
-        if batches := [self._new.popleft() for _ in range(len(self._new))]:
-            self._unsynced.append(merge_batches(batches))
-            self._waiting_bytes += _size(self._unsynced[-1])
-        try:
-            if not self._writer:
-                mark_open(self._folder)
-                self._writer = SegmentWriter(self._folder, self._setup, self._origin)
-            while self._unsynced:
-                self._writer.write(self._unsynced[0])
-                self._writer.sync()
-                self._waiting_bytes -= _size(self._unsynced.popleft())
-            if last:
-                self._writer.close()
-        except OSError as error:
-            self._failed(error)
-        else:
-            if self.error:
-                log.info("%s can be written again", self._folder)
-            self.error = None
+        if self._writer and not is_open(self._folder):
+            raise OSError(errno.ENOENT, "The recording's folder has gone")
+        if not self._writer:
+            self._write_mark()
+            remove_manifest(self._folder)
+            self._writer = SegmentWriter(self._folder, self._setup, self._origin)
+        while batches := list(islice(self._unsynced, _BATCHES_A_SYNC)):
+            for batch in batches:
+                self._writer.write(batch)
+            self._writer.sync()
+            self._waiting_bytes -= sum(batch_bytes(self._unsynced.popleft()) for _ in batches)
+            self.synced_ns, self._busy_since_s = batches[-1].until_ns, time.monotonic()
+        if self.mark != self._written_mark:
+            self._write_mark()
+        if last:
+            self._writer.close()
+
+    def _write_mark(self) -> None:
+        mark = self.mark
+        write_mark(self._folder, mark)
+        self._written_mark = mark
 
     def _failed(self, error: OSError) -> None:
-        """What is not yet safe waits in memory for a new segment."""
-        if not self.error:
+        if not self._error:
             log.error("%s cannot be written: %s. Records wait in memory.", self._folder, error.strerror)
-        self.error = error.strerror or str(error)
+        self._error = error.strerror or str(error)
         if self._writer:
             self._writer.abandon()
             self._writer = None
-        while self._waiting_bytes > _MOST_WAITING_BYTES:
-            self._waiting_bytes -= _size(self._unsynced.popleft())
-            self.lost_batches += 1

@@ -1,96 +1,116 @@
-"""One recording while it is open: its journal, its writer, and the live pass that follows it."""
+"""One recording while it is open: its journal, its writer, its day, and the live pass that follows it."""
 
 import asyncio
 import logging
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
-from pemsd import RELEASE_DATE
 from pemsd.columns import SECOND_NS, Json
-from pemsd.errors import PemsdError
-from pemsd.passes.live import LivePass
 from pemsd.recording.journal import Journal
-from pemsd.recording.reader import open_segments, release_utc_s
-from pemsd.recording.records import Batch, Capture, merge_batches
+from pemsd.recording.reader import segment_paths
+from pemsd.recording.records import Batch
 from pemsd.recording.writer import Origin
-from pemsd.report.files import write_tables
 from pemsd.service.day import Day
-from pemsd.service.folders import Resumption
-from pemsd.service.recorder import Recorder
-from pemsd.service.status import live_status
+from pemsd.service.folders import Mark
+from pemsd.service.recorder import MOST_WAITING_BYTES, Recorder, batch_bytes
+from pemsd.service.utc import GpsTime, wall_clock_is_set
 from pemsd.settings.setup import Setup
 
+if TYPE_CHECKING:
+    from pemsd.passes.live import LivePass
+    from pemsd.service.follower import Follower
+
+_WALL_MOVED_S = 0.25
 log = logging.getLogger(__name__)
+Answer = TypeVar("Answer")
 
 
 class Session:
-    def __init__(self, setup: Setup, folder: Path, origin: Origin, resumed: Resumption | None = None) -> None:
-        self.folder, self._setup, self._resumed = folder, setup, resumed
-        self.journal = Journal(origin.monotonic_ns - origin.t_ns, resumed.last_tick_ns if resumed else 0)
-        self.recorder = Recorder(folder, setup, origin)
-        self.day = Day(setup.settings.test.engine_off_min * 60)
-        start_utc_s = (origin.wall_ns - origin.t_ns) / SECOND_NS
-        capture = Capture(lambda _: (), setup.settings.sources, "", setup, start_utc_s, release_utc_s(RELEASE_DATE))
-        self._live = LivePass(setup, capture)
-        # One thread, so that the live pass sees batches in order and never holds up the devices.
-        self._worker = ThreadPoolExecutor(1, "live")
+    def __init__(self, setup: Setup, folder: Path, origin: Origin, mark: Mark, carried: Sequence[Batch] = ()) -> None:
+        """`carried` are the first batches of a resumed test: they are in no segment yet."""
+        self.setup, self.folder, self.origin = setup, folder, origin
+        self._earlier = segment_paths(folder)
+        self.journal = Journal(origin.monotonic_ns - origin.t_ns, carried[-1].until_ns if carried else 0)
+        self.recorder = Recorder(folder, setup, origin, mark)
+        self.day = Day(setup)
+        self._gps_time = GpsTime(mark.gps_start_utc_s)
+        self._carried_actions = [event for batch in carried for event in batch.events]
         self._unseen: list[Batch] = []
-        self._news: list[Json] = []
+        self._unseen_bytes = 0
+        self.copies: list[Batch] | None = None  # gets each new batch too, while this one joins another test
+        self.until_ns = 0
+        self.pause_s: float | None = None  # before this run, where it falls inside the test
         self.caught_up = asyncio.Event()
-        self.failure: str | None = None
-        self.status = live_status(setup, self._live)
-        if resumed:
-            for source in setup.settings.sources:
-                detail = {"source": source, "up": False, "reason": "the logger was not running"}
-                self.journal.event(self.journal.zero_ns, "link", detail)
-        else:
+        self._following = asyncio.Lock()
+        if not self._earlier:
             self.caught_up.set()
+        for batch in carried:
+            self.add(batch)
+
+    @cached_property
+    def follower(self) -> "Follower":
+        """Made on first use: the first frames are recorded before the pipeline has even been imported."""
+        from pemsd.service.follower import Follower
+
+        return Follower(self.setup, self.origin, self.folder)
+
+    @property
+    def failure(self) -> str | None:
+        return self.follower.failure
+
+    @property
+    def mark(self) -> Mark:
+        return self.recorder.mark
+
+    def remark(self, **changes: bool | float | str | None) -> None:
+        self.recorder.mark = replace(self.mark, **changes)  # type: ignore[arg-type]
+
+    async def ask(self, question: Callable[["LivePass"], Answer]) -> Answer:
+        return await self.follower.ask(question)
 
     def add(self, batch: Batch) -> None:
+        self.until_ns = batch.until_ns
         self.recorder.add(batch)
-        if not self.failure:
-            self._unseen.append(batch)
+        if self.copies is not None:
+            self.copies.append(batch)
+        self._unseen.append(batch)
+        self._unseen_bytes += batch_bytes(batch)
+        if self._unseen_bytes > MOST_WAITING_BYTES:
+            log.error("The live pass cannot keep up and has stopped; recording goes on")
+            self.follower.failure = "it cannot keep up"
+            self._take_unseen()
+        self._note_utc(batch)
+
+    def _take_unseen(self) -> list[Batch]:
+        batches, self._unseen, self._unseen_bytes = self._unseen, [], 0
+        return batches
+
+    def _note_utc(self, batch: Batch) -> None:
+        self._gps_time.feed(batch)
+        if self._gps_time.start_utc_s != self.mark.gps_start_utc_s:
+            self.remark(gps_start_utc_s=self._gps_time.start_utc_s)
+        if batch.wall_ns is not None and not self.origin.simulated and wall_clock_is_set():
+            start_s = (batch.wall_ns - batch.until_ns) / SECOND_NS
+            if abs(start_s - (self.mark.wall_start_utc_s or 0)) > _WALL_MOVED_S:
+                self.remark(wall_start_utc_s=start_s)
 
     async def follow(self) -> list[Json]:
-        """Brings the live pass and the status up to date, and returns the new events."""
-        batches, self._unseen = self._unseen, []
-        await asyncio.get_running_loop().run_in_executor(self._worker, self._follow, batches)
+        """Brings the live pass, the day and the mark up to date, and returns the new events."""
+        follower = self.follower
+        async with self._following:
+            if earlier := self._earlier:
+                actions, self._earlier = await follower.catch_up(earlier), []
+                for event in (*actions, *self._carried_actions):
+                    self.day.note(event)
+            news = await follower.follow(self._take_unseen())
+        self.day.see(follower.status)
         self.caught_up.set()
-        news, self._news = self._news, []
+        self.note_day()
         return news
 
-    def _follow(self, batches: list[Batch]) -> None:
-        try:
-            if self._resumed:
-                earlier, self._resumed = open_segments(self._resumed.segments), None
-                self._live = LivePass(self._setup, earlier)
-                for batch in earlier.batches(lambda _: None):
-                    self._live.feed(batch)
-                    for event in batch.events:
-                        self.day.note(event)
-            if batches and not self.failure:
-                self._live.feed(merge_batches(batches))
-                self._news += self._live.sampler.news
-                self.status = live_status(self._setup, self._live)
-                self.day.engine_last_on_s = self.status["test"]["end_s"]
-                self.day.last_sample_s = self.status["sample"]["time_s"] or 0.0
-        except Exception as error:  # whatever fails here, the raw bytes must still be recorded
-            log.exception("The live pass has stopped; recording goes on")
-            self.failure, self._resumed = f"{type(error).__name__}: {error}", None
-
-    async def end(self) -> list[Json]:
-        """Completes the segment, and writes what the live pass saw."""
-        await asyncio.to_thread(self.recorder.close)
-        news = await self.follow()
-        await asyncio.get_running_loop().run_in_executor(self._worker, self._write_live)
-        self._worker.shutdown(wait=False)
-        return news
-
-    def _write_live(self) -> None:
-        try:
-            if not self.failure:
-                write_tables(self._live.finish(), self.folder / "live")
-        except PemsdError as error:
-            log.error("%s", error)
-        except Exception:
-            log.exception("The live pass could not be written")
+    def note_day(self) -> None:
+        if self.caught_up.is_set():
+            self.remark(begun=self.mark.begun or self.day.phase != "waiting", finished_s=self.day.finished_s)

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from pemsd.columns import SECOND_NS, Json
 from pemsd.errors import PemsdError
-from pemsd.links.clock import Clock
 from pemsd.links.link import Link
+from pemsd.service.logger import Logger
 from pemsd.settings.fields import split_address
 
 _BYTES_WITHIN_S = 10.0
@@ -16,18 +16,21 @@ log = logging.getLogger(__name__)
 
 
 class Stepper:
-    def __init__(self, clock: Clock, links: list[Link]) -> None:
-        self._clock = clock
-        self._links = {link.device.name: link for link in links}
+    def __init__(self, logger: Logger) -> None:
+        self._logger, self._clock = logger, logger.clock
+        self._links: dict[str, Link] = {}
+        self._server: asyncio.Server | None = None
         self._simulator: asyncio.StreamWriter | None = None
 
-    async def listen(self, address: str) -> asyncio.Server:
+    async def listen(self, address: str) -> None:
         try:
-            return await asyncio.start_server(self._serve, *split_address(address))
+            self._server = await asyncio.start_server(self._serve, *split_address(address))
         except OSError as error:
             raise PemsdError(f"clock.stepped: cannot listen on {address}: {error.strerror}") from None
 
-    def hang_up(self) -> None:
+    def close(self) -> None:
+        if self._server:
+            self._server.close()
         if self._simulator:
             self._simulator.close()
 
@@ -36,12 +39,15 @@ class Stepper:
             writer.write(b'{"error": "another simulator is stepping the clock"}\n')
             writer.close()
             return
-        self._simulator, ports = writer, []
+        self._simulator, ports, links = writer, [], self._logger.links
+        self._links = {link.device.name: link for link in links}
         try:
             self._clock.step_to(-(-self._clock.now_ns() // SECOND_NS) * SECOND_NS)
             ports = [port for link in self._links.values() if (port := await link.open())]
             writer.write(self._answer())
             while line := await reader.readline():
+                if links is not self._logger.links:
+                    raise ValueError("the next recording has other devices")
                 self._step(json.loads(line))
                 writer.write(self._answer())
         except (ValueError, KeyError, TypeError, AttributeError, TimeoutError) as error:
@@ -71,11 +77,13 @@ class Stepper:
                 link.read()
 
     def _answer(self) -> bytes:
+        self._logger.run_timers()
         for link in self._links.values():
             link.run_timers()
+        due_ns = [self._logger.due_ns, *(link.due_ns for link in self._links.values())]
         answer = {
             "now_ns": self._clock.now_ns(),
             "written": {name: link.port.written if link.port else 0 for name, link in self._links.items()},
-            "next_ns": min((due for link in self._links.values() if (due := link.due_ns) is not None), default=None),
+            "next_ns": min((due for due in due_ns if due is not None), default=None),
         }
         return json.dumps(answer).encode() + b"\n"

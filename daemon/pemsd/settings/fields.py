@@ -15,6 +15,10 @@ _MOST_FAULTS = 10
 SECRET_KEY = re.compile("pas+w|token|secret", re.I)
 
 
+def without_login(text: str) -> str:
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
 def _fold(word: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", word).strip().lower())
 

@@ -186,6 +186,7 @@ class Table(Section):
 class Logger(Section):
     name: Name = "pemsd"
     data_dir: str = "recordings"
+    low_disk_mb: Annotated[float, Field(ge=0)] = 1000
 
 
 class Can(Section):

@@ -1,13 +1,13 @@
 """Settings, rules and the files that they name, gathered so that a recording can carry them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pemsd.columns import Json
 from pemsd.errors import PemsdError, SettingsError
 from pemsd.resources import resource
-from pemsd.settings.fields import fold_keys, validate
+from pemsd.settings.fields import SECRET_KEY, Section, fold_keys, validate, without_login
 from pemsd.settings.full_load import check_curve, parse_curve
 from pemsd.settings.model import Settings
 from pemsd.settings.rules import Rules, load_rules, merge
@@ -16,7 +16,7 @@ from pemsd.text import read_text
 
 BUILT_IN_DBC = "built-in j1939.dbc"
 _FILE_LIMIT_MIB = 32
-_SECRETS = (("mqtt", "password"), ("tablet", "token"))
+_WIRING = ("interface", "channel", "bitrate", "options", "port", "baudrate", "framing")
 # Figures need thresholds even where no rule set is named; the verdict is then incomplete.
 _RULES_FOR_FIGURES = "euro-vi-d"
 
@@ -38,23 +38,47 @@ class Setup:
 
     def public_settings(self) -> Json:
         """What the user gave, without secrets. Defaults are left out."""
-        return _without_secrets(self.settings.model_dump(mode="json", exclude_unset=True))
+        public: Json = _without_secrets(self.settings.model_dump(mode="json", exclude_unset=True))
+        return public
 
     def to_json(self) -> Json:
         # Defaults are spelled out, so that a later release with other defaults reads the same.
         settings = _without_secrets(self.settings.model_dump(mode="json", exclude_none=True))
-        return {"settings": settings, "rules": self.rules.model_dump(mode="json"), "files": self.files}
+        rules = self.rules.model_dump(mode="json")
+        return {"settings": settings, "rules": rules, "files": self.files, "folder": str(self.folder.absolute())}
 
     @classmethod
     def from_json(cls, values: Json, origin: str) -> "Setup":
         settings = validate(Settings, values["settings"], origin)
-        return cls(settings, validate(Rules, values["rules"], origin), values["files"])
+        return cls(settings, validate(Rules, values["rules"], origin), values["files"], Path(values.get("folder", "")))
 
 
-def _without_secrets(values: Json) -> Json:
-    for section, key in _SECRETS:
-        values.get(section, {}).pop(key, None)
-    return values
+def _without_secrets(values: Any, key: str = "") -> Any:
+    """Also those in a driver's options, and before the @ of an address."""
+    if key == "report":
+        return values
+    if isinstance(values, dict):
+        secret = SECRET_KEY.search if key != "columns" else lambda _: False
+        return {name: _without_secrets(value, name) for name, value in values.items() if not secret(name)}
+    if isinstance(values, list):
+        return [_without_secrets(value) for value in values]
+    return without_login(values) if isinstance(values, str) else values
+
+
+def rewired(recorded: Setup, current: Setup) -> Setup:
+    """A test's recorded setup, on this computer as it is now: what changes no result comes from the current one."""
+    old, new = recorded.settings, current.settings
+    changes = {name: getattr(new, name) for name in ("logger", "mqtt", "broker", "tablet", "clock")}
+    changes |= {"can": _with_wiring(old.can, new.can), "gps": _with_wiring(old.gps, new.gps)}
+    by_name = {item.name: item for item in new.instrument}
+    changes["instrument"] = [_with_wiring(item, by_name.get(item.name)) for item in old.instrument]
+    return replace(recorded, settings=old.model_copy(update=changes), folder=current.folder)
+
+
+def _with_wiring(old: Section | None, new: Section | None) -> Section | None:
+    if old is None or new is None:
+        return old
+    return old.model_copy(update={key: value for key, value in new if key in _WIRING})
 
 
 def load_setup(path: Path | None) -> Setup:

@@ -1,0 +1,88 @@
+"""The live pass of the open recording, on a thread of its own, so that it never holds up the devices."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from pemsd import RELEASE_DATE
+from pemsd.columns import SECOND_NS, Json
+from pemsd.errors import PemsdError
+from pemsd.file_shelf import FileShelf
+from pemsd.passes.live import LivePass
+from pemsd.recording.reader import open_segments, release_utc_s
+from pemsd.recording.records import Batch, Capture, Event, merge_batches
+from pemsd.recording.writer import Origin
+from pemsd.service.status import live_status
+from pemsd.settings.setup import Setup
+
+log = logging.getLogger(__name__)
+Answer = TypeVar("Answer")
+
+
+class Follower:
+    """Whatever fails in here, the raw bytes are still recorded."""
+
+    def __init__(self, setup: Setup, origin: Origin, folder: Path) -> None:
+        self._setup = setup
+        self._shelves = lambda: FileShelf(folder)
+        start_utc_s = (origin.wall_ns - origin.t_ns) / SECOND_NS
+        capture = Capture(lambda _: (), setup.settings.sources, "", setup, start_utc_s, release_utc_s(RELEASE_DATE))
+        self._live = LivePass(setup, capture, shelves=self._shelves)
+        self._worker = ThreadPoolExecutor(1, "live")
+        self.failure: str | None = None
+        self.status = live_status(setup, self._live)
+
+    async def ask(self, question: Callable[[LivePass], Answer]) -> Answer:
+        return await asyncio.get_running_loop().run_in_executor(self._worker, lambda: question(self._live))
+
+    async def catch_up(self, segments: list[Path]) -> list[Event]:
+        """Reads what earlier runs recorded, and returns the actions in it."""
+        actions: list[Event] = []
+
+        def read() -> None:
+            earlier = open_segments(segments)
+            live = LivePass(self._setup, earlier, shelves=self._shelves)
+            for batch in earlier.batches(lambda _: None):
+                actions.extend(event for event in batch.events if event.kind == "action")
+                self._guarded(partial(live.feed, batch))
+            self._live = live
+
+        await self.ask(lambda _: self._guarded(read))
+        return actions
+
+    async def follow(self, batches: list[Batch]) -> list[Json]:
+        """Brings the status up to date, and returns the new events."""
+        news: list[Json] = []
+
+        def feed() -> None:
+            self._live.feed(merge_batches(batches))
+            news.extend(self._live.sampler.news)
+            self.status = live_status(self._setup, self._live)
+
+        if batches:
+            await self.ask(lambda _: self._guarded(feed))
+        return news
+
+    def _guarded(self, work: Callable[[], None]) -> None:
+        try:
+            if not self.failure:
+                work()
+        except Exception as error:
+            log.exception("The live pass has stopped; recording goes on")
+            self.failure = f"{type(error).__name__}: {error}"
+
+    async def write(self, folder: Path) -> None:
+        """What the live pass saw, for anyone to compare with `pemsd replay --live`."""
+        from pemsd.report.files import write_tables
+
+        try:
+            if not self.failure:
+                await self.ask(lambda live: write_tables(live.finish(), folder))
+        except PemsdError as error:
+            log.error("%s", error)
+        except Exception:
+            log.exception("The live pass could not be written")
