@@ -1,0 +1,1 @@
+"""Drivers who decide on the way, and a coarse model of many vehicles for them to drive. It steps once a second."""
