@@ -18,15 +18,22 @@ _FLAGS = [
 
 
 @contextmanager
-def browser_page(width=1280, height=720, **context_options):
-    """Skips the test where there is no Chromium. The options are those of playwright's `new_context`."""
+def chromium():
+    """Skips the test where there is none."""
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if not path:
         pytest.skip("chromium is not on PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
         try:
-            options = {"viewport": {"width": width, "height": height}} | context_options
-            yield browser.new_context(**options).new_page()
+            yield browser
         finally:
             browser.close()
+
+
+@contextmanager
+def browser_page(width=1280, height=720, **context_options):
+    """The options are those of playwright's `new_context`."""
+    with chromium() as browser:
+        options = {"viewport": {"width": width, "height": height}} | context_options
+        yield browser.new_context(**options).new_page()
