@@ -23,13 +23,13 @@ def dry_channels(scenario: Scenario) -> list[str]:
 def vehicle_settings(day: Day) -> Json:
     """What a table needs as much as a logger."""
     scenario, size = day.scenario, 1.0
-    if scenario.minutes != FULL_TRIP_MIN:
+    if scenario.minutes != FULL_TRIP_MIN and not scenario.cycles:
         work_kwh = float(day.drive.power_kw.clip(0).sum()) * STEP_S / 3600
         size = work_kwh / _WHTC_MULTIPLE / truck.WHTC_WORK_KWH
     return {
         # Even a drift that the law lets pass would show against the truth.
         "test": {"rules": "euro-vi-d", "drift_correction": "always"},
-        "vehicle": {"category": "N3", "payload_pct": truck.PAYLOAD_PCT},
+        "vehicle": {"category": "N3", "payload_pct": 100 if scenario.cycles else truck.PAYLOAD_PCT},
         "engine": {
             "fuel": "diesel",
             "ignition": "compression",

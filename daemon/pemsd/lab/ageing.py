@@ -66,15 +66,20 @@ def equivalent_hours(bins: Sequence[Bin], life_hours: float, reference_k: float,
     return math.fsum(bin_hours(bins, reference_k, reactivity_k, life_hours / measured_hours(bins)))
 
 
+def sequence_ageing_hours(sequence_k: Floats, reference_k: float, reactivity_k: float) -> float:
+    """One sequence, with one value a second, as hours at the reference temperature. A missing second ages nothing."""
+    return float(np.nansum(acceleration(sequence_k, reference_k, reactivity_k))) / HOUR_S
+
+
 def effective_hours(sequences_k: Sequence[Floats], reference_k: float, reactivity_k: float) -> float:
-    """AE, by equations 3 and 4, from one value a second. A missing second ages nothing."""
+    """AE, by equations 3 and 4."""
     if len(sequences_k) < 2:
         raise RuleError(
             f"Temperatures of at least two thermal sequences are needed, not {len(sequences_k)}; "
             "the warm-up sequence does not count.",
             clause("2.4.2.3"),
         )
-    return fmean(float(np.nansum(acceleration(each, reference_k, reactivity_k))) for each in sequences_k) / HOUR_S
+    return fmean(sequence_ageing_hours(each, reference_k, reactivity_k) for each in sequences_k)
 
 
 def check_bed_temperature(temperatures_k: Floats, name: str) -> None:

@@ -10,6 +10,7 @@ from pemsd.lab.rules import RuleError, require_positive
 from pemsd.thermal.histogram import Bin
 
 HOUR_S = 3600
+REACTIVITY_RANGE_K = (1000.0, 100_000.0)  # far around those of the texts
 
 
 def acceleration(temperatures_k: Floats, reference_k: float, reactivity_k: float) -> Floats:

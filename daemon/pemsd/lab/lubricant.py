@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pemsd.compare import at_least, at_most
 from pemsd.lab.ageing import clause
 from pemsd.lab.rules import REPLACEMENT, RuleError, require_positive
+from pemsd.settings.fields import Section
 
 FIELD_GH = 30.0  # 2.2.15 (a)
 _MOST_OF_FUEL_PCT = 0.5  # 2.4.4.8.4
@@ -18,8 +19,7 @@ class Lubricant:
     mode_hours: float | None  # t_LS; None where a mode is needed and its rate is not known
 
 
-@dataclass(frozen=True)
-class Weighings:
+class Weighings(Section):
     pan_g: float  # step 4
     supplies_g: float  # step 5
     full_pan_g: float  # step 7

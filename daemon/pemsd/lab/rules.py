@@ -1,9 +1,11 @@
 """How a calculation refuses input that breaks its procedure, and how it reports what it has judged."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pemsd.errors import PemsdError
+from pemsd.errors import InputError, PemsdError
 
 REPLACEMENT = "Regulation (EU) 582/2011, Annex XI"
 TWO_WHEELER = "UN GTR on two- and three-wheeler durability"
@@ -17,6 +19,17 @@ class RuleError(PemsdError):
     def __init__(self, cause: str, clause: str) -> None:
         super().__init__(f"{cause} ({clause})")
         self.cause, self.clause = cause, clause
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """A calculation knows no files, so its refusals get their place here."""
+    try:
+        yield
+    except InputError:
+        raise
+    except PemsdError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,9 @@ class Cell(Section):
     @property
     def composition(self) -> Composition:
         """Of a cell that names its fuel."""
-        return Composition(**self.fuel_analysis.model_dump()) if self.fuel_analysis else FUELS[str(self.fuel)].composition
+        return (
+            Composition(**self.fuel_analysis.model_dump()) if self.fuel_analysis else FUELS[str(self.fuel)].composition
+        )
 
     @property
     def stoichiometric(self) -> float:

@@ -11,8 +11,8 @@ import numpy as np
 from pemsd.columns import Columns, Floats, length
 from pemsd.errors import PemsdError
 from pemsd.fuels import FUELS
-from pemsd.lab.cycle import clause, gases
-from pemsd.lab.cycle.cell import MEASURED, Cell
+from pemsd.lab.cycle import carbon, clause, gases
+from pemsd.lab.cycle.cell import MEASURED, CarbonFlow, Cell
 from pemsd.lab.cycle.particulates import equivalent_diluted_flow, particulate_by_ratio_g, particulate_g
 from pemsd.lab.rules import RuleError
 
@@ -64,7 +64,9 @@ def _with_hydrocarbons(ppm: Columns, cell: Cell) -> Columns:
 
 
 def _wet(ppm: Columns, factor: Floats, cell: Cell) -> Columns:
-    return _with_hydrocarbons({gas: values * factor if gas in cell.dry else values for gas, values in ppm.items()}, cell)
+    return _with_hydrocarbons(
+        {gas: values * factor if gas in cell.dry else values for gas, values in ppm.items()}, cell
+    )
 
 
 def _raw(rows: _Rows, ppm: Columns) -> Columns:
@@ -147,3 +149,19 @@ def particulate_mass(columns: Columns, cell: Cell, weights: Floats, dilution: Fl
     rows = _Rows(columns, cell, False)
     tunnel, air = (rows.need(name, "A partial-flow filter") for name in ("tunnel_flow_kgh", "dilution_air_kgh"))
     return particulate_g(given.filter_mg, sample_kg, float(equivalent_diluted_flow(exhaust_kgh, tunnel, air) @ weights))
+
+
+def carbon_flows_kgh(cell: Cell, given: CarbonFlow) -> dict[str, float]:
+    """The text's usual molar mass stands in where the fuel has no analysis."""
+    gmol = None if cell.fuel_analysis else carbon.EXHAUST_GMOL.get(str(cell.fuel))
+    if gmol is None:
+        ratio = given.fuel_kgh / (given.exhaust_kgh - given.fuel_kgh)
+        gmol = carbon.exhaust_gmol(ratio, cell.humidity_gkg or 0, cell.composition)
+    flows = {
+        "fuel": carbon.carbon_in_fuel(given.fuel_kgh, cell.composition),
+        "exhaust": carbon.carbon_in_gas(given.exhaust_kgh, given.raw_co2_pct, gmol, given.ambient_co2_pct),
+    }
+    if given.tunnel_kgh and given.diluted_co2_pct is not None:
+        whole_kgh = given.tunnel_kgh * (given.exhaust_kgh / given.sample_kgh if given.sample_kgh else 1)
+        flows["tunnel"] = carbon.carbon_in_gas(whole_kgh, given.diluted_co2_pct, gmol, given.ambient_co2_pct)
+    return flows

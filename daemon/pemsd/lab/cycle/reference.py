@@ -13,7 +13,6 @@ from pemsd.errors import PemsdError
 from pemsd.lab.cycle.work import power_kw, work_kwh
 
 _CURVE_STEP_RPM = 0.1
-_MOTORING_SHARE = -0.4  # of the full-load torque
 
 
 @dataclass(frozen=True)
@@ -89,13 +88,23 @@ def characteristic_speeds(curve: FullLoad, kind: str) -> dict[str, float]:
     if kind == "etc":
         return speeds | {"full": low + 0.95 * (high - low)}
     preferred = curve.preferred_rpm()
-    return speeds | {"preferred": preferred, "full": (0.45 * low + 0.45 * preferred + 0.1 * high - idle) * 2.0327 + idle}
+    return speeds | {
+        "preferred": preferred,
+        "full": (0.45 * low + 0.45 * preferred + 0.1 * high - idle) * 2.0327 + idle,
+    }
 
 
 def reference_cycle(
-    full_load: Sequence[tuple[float, float]], cycle: Normalised, idle_rpm: float, kind: str = "whtc"
+    full_load: Sequence[tuple[float, float]],
+    cycle: Normalised,
+    idle_rpm: float,
+    kind: str = "whtc",
+    motoring_pct: float = 0,
 ) -> Reference:
-    """The curve's points are speed in rpm and torque in Nm."""
+    """The curve's points are speed in rpm and torque in Nm.
+
+    The cycle gives no torque where the engine is motored. There it is `motoring_pct` of full load, against the engine.
+    """
     curve = FullLoad(full_load, idle_rpm)
     speeds = characteristic_speeds(curve, kind)
     speed_rpm = cycle.speed_pct / 100 * (speeds["full"] - idle_rpm) + idle_rpm
@@ -104,5 +113,5 @@ def reference_cycle(
             f"The cycle asks for torque at up to {speed_rpm[cycle.torque_pct > 0].max():.0f} rpm, "
             f"but the full-load curve ends at {curve.rpm[-1]:g} rpm."
         )
-    torque_nm = np.where(cycle.torque_pct < 0, _MOTORING_SHARE, cycle.torque_pct / 100) * curve.torque_nm(speed_rpm)
+    torque_nm = np.where(cycle.torque_pct < 0, -motoring_pct, cycle.torque_pct) / 100 * curve.torque_nm(speed_rpm)
     return Reference(kind, cycle, speeds, float(curve.kw.max()), float(curve.nm.max()), speed_rpm, torque_nm)

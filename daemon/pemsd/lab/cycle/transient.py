@@ -21,7 +21,9 @@ class Masses:
 
 
 def _delay_s(name: str, cell: Cell) -> float:
-    return cell.delay_s.get("flow" if name in ("exhaust_flow_kgh", "diluted_flow_kgh") else name.removesuffix("_ppm"), 0)
+    return cell.delay_s.get(
+        "flow" if name in ("exhaust_flow_kgh", "diluted_flow_kgh") else name.removesuffix("_ppm"), 0
+    )
 
 
 def cycle_masses(reference: Reference, run: Columns, cell: Cell, shift_s: float = 0) -> Masses:
@@ -41,5 +43,7 @@ def cycle_masses(reference: Reference, run: Columns, cell: Cell, shift_s: float 
     grams = {gas: float(values @ hours) for gas, values in rates.gh.items()}
     if (pm_g := particulate_mass(columns, cell, hours, rates.dilution)) is not None:
         grams["pm"] = pm_g
-    nox_factor, dilution = (None if values is None else float(values[0]) for values in (rates.nox_factor, rates.dilution))
+    nox_factor, dilution = (
+        None if values is None else float(values[0]) for values in (rates.nox_factor, rates.dilution)
+    )
     return Masses(grams, nox_factor, dilution)

@@ -121,7 +121,7 @@ def best_shift_s(reference: Reference, run: Feedback) -> float:
 
 def in_cycle(reference: Reference, time_s: Floats) -> Bools:
     """The samples of the cycle, whose first point stands for the second that ends there."""
-    return (time_s > reference.time_s[0] - 1 + 1e-6) & (time_s <= reference.time_s[-1] + 1e-6)
+    return np.asarray((time_s > reference.time_s[0] - 1 + 1e-6) & (time_s <= reference.time_s[-1] + 1e-6))
 
 
 def _check_run(reference: Reference, run: Feedback, shift_s: float) -> None:
@@ -145,7 +145,7 @@ def validate_run(
     speed_rpm, torque_nm = _on_reference(reference, run, shift_s)
     permitted = permitted_deletions(reference, speed_rpm, torque_nm, idle_torque_nm)
     no_speed, no_torque = (np.isnan(speed_rpm) | (points & deletions) for points in permitted)
-    no_torque |= reference.torque_nm < 0
+    no_torque |= reference.normalised.torque_pct < 0
     pairs = {
         "speed": (reference.speed_rpm, speed_rpm, no_speed),
         "torque": (reference.torque_nm, torque_nm, no_torque),

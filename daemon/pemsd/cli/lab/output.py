@@ -1,0 +1,52 @@
+"""Prints a worksheet, and writes its files."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pemsd.cli.console import say
+
+if TYPE_CHECKING:
+    from pemsd.lab.sheets.worksheet import Block, Worksheet
+
+_STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "not_assessed": None}
+
+
+def deliver(sheet: "Worksheet", as_json: bool, out: Path | None, *inputs: object) -> None:
+    """Of the inputs, those that are paths are named in the report."""
+    written = []
+    if out:
+        from pemsd.lab.sheets.page import write_sheet
+
+        written = write_sheet(sheet, out, [item for item in inputs if isinstance(item, Path)])
+    if as_json:
+        print(json.dumps(sheet.as_json(), indent=2, allow_nan=False))
+        return
+    say(sheet.title, "bold")
+    say(sheet.basis)
+    for block in (*sheet.working, *sheet.results):
+        say(f"\n{block.title}", "bold")
+        say("\n".join(_lines(block)))
+    say("")
+    for check in sheet.checks:
+        status = check.status.replace("_", " ").capitalize()
+        say(f"{status}, {check.key}: {check.message} ({check.clause})", _STYLES[check.status])
+    for note in sheet.notes:
+        say(f"Note: {note}")
+    if written:
+        say(f"Written: {', '.join(map(str, written))}")
+    elif sheet.files:
+        say(f"--out DIR writes {' and '.join(sheet.files)}, and a report.")
+
+
+def _lines(block: "Block") -> list[str]:
+    """Padded by hand: a table that is fitted to a narrow terminal loses digits."""
+    rows = [list(block.head), *block.rows] if block.head else block.rows
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return [
+        "  "
+        + "  ".join(
+            [row[0].ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True))]
+        )
+        for row in rows
+    ]

@@ -1,0 +1,1 @@
+"""Reads the laboratory's files into the values that the calculations take."""

@@ -1,0 +1,113 @@
+"""Tables with a row for each emission test, and a column for each pollutant."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pemsd.columns import Bools, Columns, Floats
+from pemsd.compare import ZERO_C_K
+from pemsd.errors import PemsdError, did_you_mean
+from pemsd.lab.files.table import Column, Table
+from pemsd.lab.files.temperatures import PLAUSIBLE_C
+from pemsd.lab.reactivity import Catalyst
+from pemsd.lab.regeneration import System
+from pemsd.tables.unit_text import squash
+
+_MOST_ROWS, _MOST_POLLUTANTS, _MOST_GROUPS = 10_000, 30, 50
+_BOOKKEEPING = re.compile(r"(test|cycle|run|row)?(id|no|nr|number|index)?|date|(engine)?hours|time|distance|year")
+
+
+def _pollutants(table: Table, gaps: bool) -> Columns:
+    """Every column of numbers that is left. NO is a gas, and No. a row's number."""
+    found = [
+        item
+        for item in table.unused()
+        if item.name and table.has_numbers(item)
+        if not _BOOKKEEPING.fullmatch(item.stem) or item.name in ("NO", "no")
+    ]
+    if not found:
+        raise table.lacks("of results, such as nox")
+    if len(found) > _MOST_POLLUTANTS:
+        raise table.error(f"more than the limit of {_MOST_POLLUTANTS} pollutants.")
+    for item in found:
+        table.find(item.name)  # refuses a name that stands twice
+    return {item.name: table.numbers(item, low=0, gaps=gaps) for item in found}
+
+
+def _groups(table: Table, column: Column) -> dict[str, Bools]:
+    """The rows of each name, whatever its letter case."""
+    words = table.words(column)
+    table.refuse(column, np.array([not word for word in words]), "is no name.")
+    folded = np.array([word.casefold() for word in words])
+    if len(set(folded)) > _MOST_GROUPS:
+        raise table.error(f"{column.heading.place}: more than the limit of {_MOST_GROUPS} names.")
+    return {words[first]: folded == folded[first] for first in sorted(np.unique(folded, return_index=True)[1])}
+
+
+def _one_value(table: Table, column: Column, values: Floats, group: Bools, name: str) -> float:
+    """A figure of the whole group, which one of its rows or all may give."""
+    given = group & ~np.isnan(values)
+    table.refuse(column, group & (not given.any()), f'leaves "{name}" without this figure.')
+    value = float(values[given][0])
+    table.refuse(column, given & (values != value), f'differs from the figure above for "{name}".')
+    return value
+
+
+def read_systems(path: Path, constant: list[str]) -> tuple[dict[str, list[System]], list[str]]:
+    """For each pollutant, its regenerating systems; and the notes."""
+    table = Table(path, ("system", "phase", "cycles_between", "events"), _MOST_ROWS)
+    during = np.array(table.choices(table.need("phase"), "between", "during")) == "during"
+    named, between, events = table.find("system"), table.need("cycles_between"), table.find("events")
+    groups = _groups(table, named) if named else {"system": np.ones(len(table), bool)}
+    for name in constant:
+        if squash(name) not in map(squash, groups):
+            raise PemsdError(f'--constant: {path} has no system "{name}".{did_you_mean(name, groups)}')
+    cycles = table.numbers(between, 0.001, 1e9, gaps=True)
+    often = table.numbers(events, 1, 1e6, gaps=True) if events else np.full(len(table), np.nan)
+    results = _pollutants(table, gaps=False)
+    systems: dict[str, list[System]] = {pollutant: [] for pollutant in results}
+    for name, group in groups.items():
+        cycles_between = _one_value(table, between, cycles, group, name)
+        count = _one_value(table, events, often, group, name) if events and np.isfinite(often[group]).any() else 1
+        for pollutant, values in results.items():
+            tests = values[group & ~during].tolist(), values[group & during].tolist()
+            systems[pollutant].append(
+                System(name, *tests, cycles_between, count, squash(name) in map(squash, constant))
+            )
+    return systems, table.remarks()
+
+
+@dataclass(frozen=True)
+class Tests:
+    path: Path
+    results: Columns  # missing where a test did not measure the pollutant
+    distance_km: Floats | None
+    aged: Bools | None  # in a table of tests before and after bench ageing
+    notes: list[str]
+
+
+def read_tests(path: Path) -> Tests:
+    table = Table(path, ("distance_km", "distance", "phase", "nox", "co", "thc", "hc", "pm"), _MOST_ROWS)
+    phase, distance = table.find("phase"), table.find("distance", "odometer", "mileage", "km")
+    aged = np.array(table.choices(phase, "before", "after")) == "after" if phase else None
+    distance_km = table.numbers(distance, 0, 1e7, unit="km") if distance and not phase else None
+    return Tests(path, _pollutants(table, gaps=True), distance_km, aged, table.remarks())
+
+
+def read_catalysts(path: Path) -> tuple[dict[str, list[Catalyst]], list[str]]:
+    """For each constituent, the catalysts that were aged to find R; and the notes."""
+    table = Table(path, ("catalyst", "hours", "temperature_c", "temperature_k"), _MOST_ROWS)
+    groups, hours = _groups(table, table.need("catalyst")), table.numbers(table.need("hours"), 0, 1e6)
+    if not (column := table.find("temperature", "reference", units=("c", "k"))):
+        raise table.lacks("temperature_c or temperature_k")
+    given_k = table.numbers(column, 100 + ZERO_C_K, PLAUSIBLE_C[1] + ZERO_C_K, gaps=True, unit="k")
+    temperatures_k = {name: _one_value(table, column, given_k, group, name) for name, group in groups.items()}
+    catalysts: dict[str, list[Catalyst]] = {}
+    for pollutant, values in _pollutants(table, gaps=True).items():
+        for name, group in groups.items():
+            rows = group & ~np.isnan(values)
+            item = Catalyst(name, temperatures_k[name], hours[rows].tolist(), values[rows].tolist())
+            catalysts.setdefault(pollutant, []).append(item)
+    return catalysts, table.remarks()

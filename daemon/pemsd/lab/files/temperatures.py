@@ -1,0 +1,145 @@
+"""Catalyst temperatures for each second, from a recording or a table."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pemsd.columns import Columns, ColumnStore, Floats, carry_forward, column, has_values, length, rows, runs
+from pemsd.compare import ZERO_C_K
+from pemsd.errors import InputError, did_you_mean
+from pemsd.lab.files.table import Table
+from pemsd.lab.rules import RuleError, naming
+from pemsd.passes.stages import Sampler
+from pemsd.recording.reader import open_recording
+from pemsd.settings.rules import RULE_SETS, load_rules
+from pemsd.tables.unit_text import squash
+from pemsd.thermal.operation import Operation
+from pemsd.thermal.regenerations import Regeneration, Regenerations
+from pemsd.thermal.sensors import SENSORS, by_second, hottest
+from pemsd.timeline.grid import configured_delays_s
+
+PLAUSIBLE_C = (-70.0, 1400.0)
+_STATES = ("engine_speed_rpm", "started", "finished")
+_NO_CATALYST = re.compile("ambient|coolant|oil|fuel|reagent|manifold|intake")
+_SLOWEST_STEP_S = 1.02  # an instrument's clock may be a little slow
+_PAUSE_S = 60  # a longer gap is a pause in the measurement, a shorter one is lost readings
+_MOST_LOST = 0.05
+_REGENERATING = dict.fromkeys(("true", "yes", "on", "active"), "1") | dict.fromkeys(
+    ("false", "no", "off", "inactive"), "0"
+)
+
+
+@dataclass(frozen=True)
+class Temperatures:
+    path: Path
+    sensors_k: Columns  # a value for each second of operation
+    regenerations: list[Regeneration] | None  # None where nothing tells of them
+    notes: list[str]
+
+    def hottest_k(self, clause: str, sensors: Sequence[str] = ()) -> Floats:
+        """Of the named sensors, or of all. The clause is the one that asks for 1 Hz."""
+        values = hottest(self.sensors_k, [self._named(name) for name in sensors] or self.sensors_k)
+        known = np.flatnonzero(~np.isnan(values))
+        lost = sum(stop - start for start, stop in runs(np.isnan(values)) if stop - start < _PAUSE_S)
+        if len(known) < 2 or np.median(np.diff(known)) > 1 or lost > _MOST_LOST * len(values):
+            cause = f"Only {len(known)} of {len(values)} seconds have a temperature; it needs 1 Hz or more."
+            with naming(self.path):
+                raise RuleError(cause, clause)
+        return values
+
+    def _named(self, name: str) -> str:
+        for known in self.sensors_k:
+            if _stem(known) == _stem(name):
+                return known
+        raise InputError(
+            f'{self.path}: there is no sensor "{name}".{did_you_mean(name, self.sensors_k)} '
+            f"It has {', '.join(self.sensors_k)}."
+        )
+
+
+def _stem(name: str) -> str:
+    """A recording's scr_inlet_k is a table's scr_inlet_c."""
+    return squash(re.sub(r"_[ckf]$|[\[(].*[\])]$", "", name.strip(), flags=re.I))
+
+
+def read_temperatures(path: Path, clause: str) -> Temperatures:
+    """The clause is the one that asks for 1 Hz."""
+    with naming(path):
+        is_recording = path.is_dir() or path.suffix.lower() == ".mcap"
+        samples, step_s, sensors, notes = (_from_recording if is_recording else _from_table)(path, clause)
+    if not sensors:
+        raise InputError(f"{path}: no catalyst temperature has a value. The logger's are {', '.join(SENSORS)}.")
+    time_s = samples["time_s"] - samples["time_s"][0]
+    _, operating = Operation(load_rules(RULE_SETS[0], Path()).test.engine_on_rpm).feed(samples)
+    if not operating.any():
+        raise InputError(f"{path}: the engine never runs between the start and the finish.")
+    samples = rows(samples | {"time_s": time_s}, operating)
+    regenerations = Regenerations(step_s)
+    regenerations.feed(samples["time_s"], column(samples, "regeneration"), hottest(samples, sensors))
+    sensors_k = {name: by_second(samples["time_s"], samples[name])[1] for name in sensors}
+    if silent := int(np.isnan(hottest(sensors_k, sensors)).sum()):
+        notes.append(f"{path.name}: {silent} of {length(sensors_k)} seconds have no temperature, and age nothing.")
+    return Temperatures(path, sensors_k, regenerations.found if regenerations.reported else None, notes)
+
+
+def _from_recording(path: Path, clause: str) -> tuple[Columns, float, list[str], list[str]]:
+    capture = open_recording(path)
+    assert capture.setup
+    settings, store = capture.setup.settings, ColumnStore()
+    sampler, step_s = Sampler(capture.setup, capture, configured_delays_s(settings)), 1 / settings.test.sample_rate_hz
+
+    def keep(block: Columns) -> None:
+        store.extend({name: block[name] for name in ("time_s", "regeneration", *_STATES, *SENSORS) if name in block})
+
+    for batch in capture.batches(lambda _: None):
+        keep(sampler.feed(batch))
+    keep(sampler.flush())
+    samples, counts = store.columns, sampler.decoder.channel_counts()
+    sensors = [name for name in SENSORS if has_values(samples, name)]
+    notes = capture.notes + ["Time was simulated: this is no record of a real run."] * capture.simulated
+    # A sample holds a reading while it is fresh, so only the readings' number shows their rate.
+    rates_hz = {name: counts[name]["valid"] / (np.isfinite(samples[name]).sum() * step_s) for name in sensors}
+    slow = [name for name in sensors if rates_hz[name] < 1 - _MOST_LOST]
+    if slow:
+        raise RuleError(f"{slow[0]} came at {rates_hz[slow[0]]:.2g} Hz; it needs 1 Hz or more.", clause)
+    return samples, step_s, sensors, [f"{path.name}: {note}" for note in notes]
+
+
+def _from_table(path: Path, clause: str) -> tuple[Columns, float, list[str], list[str]]:
+    table = Table(path, ())
+    time_s, step_s = table.times()
+    if step_s > _SLOWEST_STEP_S:
+        raise RuleError(f"The temperatures come {step_s:g} s apart; they need 1 Hz or more.", clause)
+    found = [item for item in table.unused() if item.unit in ("c", "k", "f") and not _NO_CATALYST.search(item.stem)]
+    # A PEMS table's exhaust_temp is that in the flow meter, behind every catalyst.
+    found = [item for item in found if not item.stem.endswith("exhausttemp")] or found * (not table.own)
+    if not found:
+        raise table.lacks("of catalyst temperatures, such as bed_c or bed_k")
+    low_k, high_k = (limit_c + ZERO_C_K for limit_c in PLAUSIBLE_C)
+    columns = {}
+    for item in found:
+        name = item.name if item.name not in columns else f"{item.name} {item.heading.number}"
+        columns[name] = table.numbers(item, low_k, high_k, gaps=True, unit="k")
+    sensors = [name for name in columns if has_values(columns, name)]
+    if state := table.find("regeneration", "regeneration status"):
+        table.recode(state, _REGENERATING)
+        columns["regeneration"] = table.numbers(state, 0, 3, gaps=True)
+    for name in _STATES:
+        if state := table.find(name):
+            columns[name] = table.numbers(state, gaps=True)
+    return _on_grid(time_s, step_s, columns), min(step_s, 1.0), sensors, table.remarks()
+
+
+def _on_grid(time_s: Floats, step_s: float, columns: Columns) -> Columns:
+    """A skipped row is a missing one. Of rows at one time, the highest value counts."""
+    slots = np.rint((time_s - time_s[0]) / step_s).astype(np.int64)
+    placed = {"time_s": np.arange(slots[-1] + 1) * min(step_s, 1.0)}
+    for name, values in columns.items():
+        placed[name] = np.full(slots[-1] + 1, np.nan)
+        np.fmax.at(placed[name], slots, values)
+        if name in _STATES:
+            placed[name] = carry_forward(placed[name])
+    return placed

@@ -1,0 +1,135 @@
+"""The worksheet of `pemsd lab bench-time`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pemsd.compare import ZERO_C_K
+from pemsd.errors import InputError
+from pemsd.lab import bench_time as bat
+from pemsd.lab import reactivity
+from pemsd.lab.arrhenius import HOUR_S, REACTIVITY_RANGE_K, bin_hours, check_bins
+from pemsd.lab.files.results import read_catalysts
+from pemsd.lab.files.temperatures import read_temperatures
+from pemsd.lab.rules import TWO_WHEELER, judge, naming
+from pemsd.lab.sheets.worksheet import Histogram, Plot, Trace, Worksheet, block, facts
+from pemsd.thermal.histogram import Bin, histogram
+
+
+@dataclass(frozen=True)
+class Bench:
+    road: Path
+    bench: Path
+    road_km: float
+    life_km: float
+    aged: Sequence[Path]
+    road_bin_c: float
+    bench_bin_c: float
+
+
+def bench_time_sheet(given: Bench | None, reactivity_k: float, catalysts: Path | None) -> Worksheet:
+    sheet = Worksheet("bench-time", "Bench ageing time", f"{TWO_WHEELER}, Annexes 3 and 4 (a proposal's text)")
+    if catalysts:
+        reactivity_k = _add_reactivity(sheet, catalysts, reactivity_k)
+    sheet.figures["reactivity_k"] = reactivity_k
+    if given:
+        _add_bench_time(sheet, given, reactivity_k)
+    return sheet
+
+
+def _bins(sheet: Worksheet, paths: Sequence[Path], width_c: float, clause: str) -> list[Bin]:
+    files = [read_temperatures(path, clause) for path in paths]
+    sheet.notes += [note for each in files for note in each.notes]
+    return histogram(np.concatenate([each.hottest_k(clause) for each in files]), width_c)
+
+
+def _add_bench_time(sheet: Worksheet, given: Bench, reactivity_k: float) -> None:
+    road = _bins(sheet, [given.road], given.road_bin_c, bat.ROAD_CLAUSE)
+    bench = _bins(sheet, [given.bench], given.bench_bin_c, bat.BENCH_CLAUSE)
+    check_bins(road, bat.ROAD_BIN_C, bat.ROAD_CLAUSE)
+    with naming(given.bench):
+        found = bat.bench_time(road, bench, given.road_km, given.life_km, reactivity_k)
+    sheet.figures |= asdict(found) | {"life_km": given.life_km}
+    reference_c = found.reference_k - ZERO_C_K
+    for key, title, bins, scale in (("road", "On the road", road, found.scale), ("bench", "On the bench", bench, 1.0)):
+        hours = bin_hours(bins, found.reference_k, reactivity_k, scale).tolist()
+        rows = [
+            (f"{item.from_c:g} to {item.to_c:g}", item.seconds, item.seconds / HOUR_S * scale, equivalent)
+            for item, equivalent in zip(bins, hours, strict=True)
+        ]
+        head = ("Bin, °C", "Seconds", "Hours in useful life" if key == "road" else "Hours", "Hours at T_r")
+        sheet.working.append(block(title, head, rows))
+        seconds = [item.seconds for item in bins]
+        sheet.plots.append(
+            Histogram(title, "The hottest sensor of each second.", bins, seconds, "Time, s", reference_c)
+        )
+        sheet.figures[f"{key}_histogram"] = [asdict(item) for item in bins]
+    sheet.results.append(
+        facts(
+            "Bench ageing",
+            ("Thermal reactivity R, K", reactivity_k),
+            ("Effective reference temperature T_r, K", f"{found.reference_k:.2f}"),
+            ("The same in °C", f"{reference_c:.2f}"),
+            (f"Scale to a useful life of {given.life_km:g} km", found.scale),
+            ("Total equivalent time t_e, h", found.equivalent_hours),
+            (f"Bench ageing time, {bat.A:g} × t_e, h", found.bench_hours),
+        )
+    )
+    sheet.notes.append("Our reading: A applies once, to the hours, and not to the effective reference temperature.")
+    if given.aged:
+        aged = _bins(sheet, given.aged, given.bench_bin_c, bat.AGED_CLAUSE)
+        achieved = bat.achieved_ageing(aged, found, reactivity_k)
+        sheet.figures["achieved"] = asdict(achieved)
+        message = f"The ageing is worth {achieved.hours:.5g} h at T_r, {achieved.share_pct:.1f} % of the target."
+        if not achieved.enough:
+            message += f" It needs 95 %; {achieved.lacking_hours:.4g} h more give the whole."
+        sheet.checks.append(judge("achieved_ageing", achieved.enough, message, bat.AGED_CLAUSE))
+        seconds = [item.seconds for item in aged]
+        sheet.plots.append(Histogram("During the ageing", "", aged, seconds, "Time, s", reference_c))
+
+
+def _add_reactivity(sheet: Worksheet, path: Path, assumed_k: float) -> float:
+    """The lowest R, which is the worst case (4.8)."""
+    by_pollutant, notes = read_catalysts(path)
+    sheet.notes += notes
+    found_k = {}
+    for name, catalysts in by_pollutant.items():
+        with naming(f"{path}, {name}"):
+            fit = reactivity.fit_reactivity(catalysts)
+        found_k[name], pairs = fit.reactivity_k, list(zip(catalysts, fit.trends, strict=True))
+        rows = [
+            (item.name, item.temperature_k, line.intercept, line.slope, math.log(line.slope)) for item, line in pairs
+        ]
+        sheet.working.append(
+            block(f"R from {name}", ("Catalyst", "T_r, K", "At 0 h", "Slope, per h", "ln(slope)"), rows)
+        )
+        traces = []
+        for item, line in pairs:
+            ends = [0, max(item.hours)]
+            traces += [
+                Trace("marks", item.hours, item.emissions),
+                Trace("line", ends, [*map(line.at, ends)], item.name),
+            ]
+        inverse = [1000 / item.temperature_k for item in catalysts]
+        arrhenius = [
+            Trace("marks", inverse, [math.log(line.slope) for line in fit.trends]),
+            Trace("line", inverse, [fit.arrhenius.at(value / 1000) for value in inverse]),
+        ]
+        sheet.plots += [
+            Plot(f"{name} as the catalysts age", "The lines should start together.", "Ageing time, h", name, traces),
+            Plot(f"R from {name}", "The line's slope against 1/T is −R.", "1000 K / T", "ln(slope)", arrhenius),
+        ]
+    lowest_k = min(found_k.values())
+    if not REACTIVITY_RANGE_K[0] <= lowest_k <= REACTIVITY_RANGE_K[1]:
+        raise InputError(f"{path}: the results give R = {lowest_k:.4g} K, which is no catalyst's. Check the units.")
+    next_k = reactivity.next_estimate_k(assumed_k, lowest_k)
+    sheet.figures["reactivity"] = {"assumed_k": assumed_k, "found_k": found_k, "next_k": next_k}
+    sheet.results.append(block("R factor", ("Constituent", "R, K"), [*found_k.items(), ("The lowest", lowest_k)]))
+    message = f"R is {lowest_k:.0f}, {100 * abs(lowest_k / assumed_k - 1):.1f} % from the assumed {assumed_k:.0f}."
+    if next_k:
+        message += f" Work out the catalysts' reference temperatures again with --r-factor {next_k:.0f}, and repeat."
+    sheet.checks.append(judge("reactivity_settled", next_k is None, message, reactivity.clause("4.7")))
+    return lowest_k

@@ -1,0 +1,174 @@
+"""The worksheet of `pemsd lab deterioration`."""
+
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pemsd.columns import Bools, Floats
+from pemsd.compare import at_most
+from pemsd.errors import InputError, PemsdError, did_you_mean
+from pemsd.lab import deterioration as df
+from pemsd.lab.files.results import Tests, read_tests
+from pemsd.lab.rules import DIRECTIVE, TWO_WHEELER, Check, judge, naming
+from pemsd.lab.sheets.worksheet import Plot, Trace, Worksheet, block
+from pemsd.lab.vehicles import ACCUMULATION
+
+_ENGINE, _TWO_WHEELER = f"{DIRECTIVE}, Annex II, 3.5 and 3.6", f"{TWO_WHEELER}, 2.3 to 2.5 (a proposal's text)"
+
+
+@dataclass(frozen=True)
+class Procedure:
+    two_wheeler: bool
+    life_km: float | None
+    start_km: float | None
+    minimum_km: float | None
+    assigned: str | None
+    max_speed_kmh: float | None
+    limits: dict[str, float]
+
+
+def deterioration_sheet(path: Path | None, given: Procedure) -> Worksheet:
+    sheet = Worksheet("deterioration", "Deterioration factors", _TWO_WHEELER if given.two_wheeler else _ENGINE)
+    sheet.figures["factors"] = {}
+    if path is None:
+        factors = df.ASSIGNED[str(given.assigned)]
+        sheet.figures["factors"] = {
+            name: {"multiplicative": value, "additive": None} for name, value in factors.items()
+        }
+        sheet.results.append(block(f"Assigned factors: {given.assigned}", ("Pollutant", "Factor"), factors.items()))
+        return sheet
+    tests = read_tests(path)
+    sheet.notes += tests.notes
+    limits = {_column_of(name, tests): value for name, value in given.limits.items()}
+    if given.assigned:
+        _add_assigned(sheet, tests, given, limits)
+    elif tests.aged is not None:
+        _add_bench(sheet, tests, tests.aged, limits)
+    elif tests.distance_km is None:
+        raise InputError(f"{path}: there is no column distance_km, nor a phase of before and after bench ageing.")
+    else:
+        _add_trends(sheet, tests, tests.distance_km, given, limits)
+    return sheet
+
+
+def _pollutant(column: str) -> str:
+    """nox, of "NOx [g/kWh]" or nox_mgkm."""
+    word = re.split(r"[\W_]+", column.strip().lower())[0]
+    return {"hc": "thc", "pt": "pm"}.get(word, word)
+
+
+def _column_of(name: str, tests: Tests) -> str:
+    found = [column for column in tests.results if column.lower() == name.lower()]
+    found = found or [column for column in tests.results if _pollutant(column) == _pollutant(name)]
+    if len(found) != 1:
+        raise PemsdError(
+            f'--limit: "{name}" is not one column of {tests.path}.{did_you_mean(name, tests.results)} '
+            f"It has {', '.join(tests.results)}."
+        )
+    return found[0]
+
+
+def _limit_check(name: str, what: str, value: float, limit: float, clause: str) -> Check:
+    return judge(f"limit_{name}", at_most(value, limit), f"{what} is {value:.5g}; the limit is {limit:g}.", clause)
+
+
+def _add_factors(sheet: Worksheet, start: str, end: str) -> None:
+    keys = ("start", "end", "multiplicative", "additive")
+    rows = [(name, *(item[key] for key in keys)) for name, item in sheet.figures["factors"].items()]
+    sheet.results.append(block("Deterioration factors", ("Pollutant", start, end, "Multiplicative", "Additive"), rows))
+    sheet.notes.append("A ratio is held at 1 or more, and a difference at 0 or more.")
+
+
+def _add_trends(sheet: Worksheet, tests: Tests, km: Floats, given: Procedure, limits: dict[str, float]) -> None:
+    if (life_km := given.life_km) is None:
+        raise PemsdError("A trend line needs --life-km, or a two-wheeler's --wheels, --engine-cc and --max-speed-kmh.")
+    start_km = float(km.min()) if given.start_km is None else given.start_km
+    sheet.figures |= {"life_km": life_km, "start_km": start_km}
+    lines, uneven = [], []
+    for name, values in tests.results.items():
+        distances_km, results = km[~np.isnan(values)].tolist(), values[~np.isnan(values)].tolist()
+        with naming(f"{tests.path}, {name}"):
+            if given.two_wheeler:
+                trend = df.two_wheeler_trend(distances_km, results, life_km, start_km)
+                uneven += [name] * (not df.evenly_spaced([place for place, _ in trend.points]))
+            else:
+                trend = df.engine_trend(distances_km, results, life_km, start_km, given.minimum_km or 0)
+        line, ends_km = trend.line, [start_km, life_km]
+        sheet.figures["factors"][name] = asdict(trend.factors) | {
+            "slope_per_km": line.slope,
+            "intercept": line.intercept,
+        }
+        lines.append((name, line.points, line.slope, line.intercept, line.r2))
+        traces = [
+            Trace("marks", distances_km, results, "Tests"),
+            Trace("line", ends_km, [*map(line.at, ends_km)], "Trend"),
+        ]
+        if (limit := limits.get(name)) is not None:
+            traces.append(Trace("limit", [0, life_km], [limit] * 2, "Limit"))
+            sheet.checks += _trend_checks(name, trend, max(results), limit, given.two_wheeler)
+        sheet.plots.append(Plot(name, "Results against distance.", "Distance, km", name, traces))
+    sheet.working.append(block("Lines y = a·x + b", ("Pollutant", "Points", "a, per km", "b", "r²"), lines))
+    _add_factors(sheet, f"At {start_km:g} km", f"At {life_km:.0f} km")
+    if given.two_wheeler:
+        message = f"The tests of {', '.join(uneven)} have no two" if uneven else "There are two"
+        message += " points that are equally spaced between the first and the last."
+        sheet.checks.append(judge("spacing", not uneven, message, df.POINTS_CLAUSE))
+        return
+    sheet.notes.append("An engine with after-treatment takes the ratio, one without the difference (3.5.3).")
+    status, message = "not_assessed", "The shortest service accumulation follows from --category."
+    if given.minimum_km:
+        status, message = "pass", f"It covers {km.max() - start_km:g} km, and needs {given.minimum_km:g} km."
+    sheet.checks.append(Check("accumulation", status, message, ACCUMULATION))
+
+
+def _trend_checks(name: str, trend: df.Trend, highest: float, limit: float, two_wheeler: bool) -> list[Check]:
+    clause = f"{TWO_WHEELER}, 2.3.2.4.4" if two_wheeler else f"{DIRECTIVE}, Annex II, 3.5.2"
+    checks = [
+        _limit_check(name, "The line's highest value", max(trend.factors.start, trend.factors.end), limit, clause)
+    ]
+    if two_wheeler:
+        message = f"The highest result is {highest:g}; each must be below {limit:g}."
+        checks.append(judge(f"results_{name}", highest < limit, message, f"{TWO_WHEELER}, 2.3.2.3.2"))
+    return checks
+
+
+def _add_bench(sheet: Worksheet, tests: Tests, aged: Bools, limits: dict[str, float]) -> None:
+    sheet.basis = f"{df.BENCH_CLAUSE} (a proposal's text)"
+    for name, values in tests.results.items():
+        before, after = (values[rows & ~np.isnan(values)].tolist() for rows in (~aged, aged))
+        with naming(f"{tests.path}, {name}"):
+            factors = df.bench_factors(before, after)
+        sheet.figures["factors"][name] = asdict(factors)
+        if name in limits:
+            total = factors.start * factors.multiplicative if factors.multiplicative else factors.end
+            clause = f"{TWO_WHEELER}, 2.3.4.3.2"
+            sheet.checks.append(_limit_check(name, "The result with its factor", total, limits[name], clause))
+    _add_factors(sheet, "Mean before", "Mean after")
+
+
+def _add_assigned(sheet: Worksheet, tests: Tests, given: Procedure, limits: dict[str, float]) -> None:
+    factors = df.ASSIGNED[str(given.assigned)]
+    clause = f"{TWO_WHEELER}, 2.5" if given.two_wheeler else f"{DIRECTIVE}, Annex II, 3.6"
+    rows = []
+    for name, values in tests.results.items():
+        if (factor := factors.get(_pollutant(name))) is None:
+            if name in limits:
+                raise PemsdError(f"--limit: {name} has no assigned factor ({clause}).")
+            sheet.notes.append(f"{name} has no assigned factor; those of {given.assigned} are {', '.join(factors)}.")
+            continue
+        mean = float(np.nanmean(values))
+        rows.append((name, mean, factor, mean * factor, limits.get(name)))
+        sheet.figures["factors"][name] = asdict(df.Factors(mean, mean * factor, factor, 0)) | {"additive": None}
+        if name in limits:
+            sheet.checks.append(_limit_check(name, "The result with its factor", mean * factor, limits[name], clause))
+    head = ("Pollutant", "Mean result", "Factor", "Product", "Limit")
+    sheet.results.append(block(f"Assigned factors: {given.assigned}", head, rows))
+    if given.two_wheeler:
+        status, message = "not_assessed", "Whether the vehicle was run in follows from distance_km and --max-speed-kmh."
+        if given.max_speed_kmh and tests.distance_km is not None:
+            with naming(tests.path):
+                df.check_run_in(float(tests.distance_km.min()), given.max_speed_kmh)
+            status, message = "pass", f"The first test, at {tests.distance_km.min():g} km, is past the running in."
+        sheet.checks.append(Check("run_in", status, message, f"{TWO_WHEELER}, 1.5.1.3"))

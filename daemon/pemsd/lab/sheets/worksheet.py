@@ -1,0 +1,95 @@
+"""What a laboratory command gives. The terminal, the JSON and the report all show this one thing."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from pemsd import __version__
+from pemsd.columns import Json
+from pemsd.lab.rules import Check
+from pemsd.thermal.histogram import Bin
+
+FORMAT = 1
+SCHEDULE_FILE, REFERENCE_FILE = "schedule.csv", "reference.csv"
+Cell = str | float | None
+
+
+@dataclass(frozen=True)
+class Block:
+    """A table of the working. Without a head, its rows are a name and a value."""
+
+    title: str
+    head: Sequence[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Trace:
+    style: Literal["line", "marks", "cloud", "limit"]
+    x: ArrayLike
+    y: ArrayLike
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    text: str
+    x_label: str
+    y_label: str
+    traces: list[Trace]
+
+
+@dataclass(frozen=True)
+class Histogram:
+    title: str
+    text: str
+    bins: Sequence[Bin]
+    heights: Sequence[float]
+    y_label: str
+    reference_c: float | None = None
+
+
+@dataclass
+class Worksheet:
+    command: str
+    title: str
+    basis: str
+    figures: Json = field(default_factory=dict)
+    working: list[Block] = field(default_factory=list)
+    results: list[Block] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    plots: list[Plot | Histogram] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)  # by name, for the output folder
+
+    def as_json(self) -> Json:
+        checks = {check.key: {k: v for k, v in asdict(check).items() if k != "key"} for check in self.checks}
+        head = {"format": FORMAT, "software": f"pemsd {__version__}", "command": self.command}
+        return head | self.figures | {"checks": checks, "notes": self.notes}
+
+
+def shown(value: Cell) -> str:
+    """Five significant digits, and every digit of a large whole part."""
+    if value is None or isinstance(value, str):
+        return "–" if value is None else value
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value + 0.0:.5g}"
+
+
+def block(title: str, head: Sequence[str], rows: Iterable[Iterable[Cell]]) -> Block:
+    return Block(title, head, [[shown(cell) for cell in row] for row in rows])
+
+
+def facts(title: str, *rows: tuple[str, Cell]) -> Block:
+    return block(title, (), rows)
+
+
+def as_csv(head: Sequence[str], rows: Iterable[Iterable[Cell]]) -> str:
+    text = io.StringIO()
+    cells = ([f"{cell + 0.0:.10g}" if isinstance(cell, float) else cell for cell in row] for row in rows)
+    csv.writer(text).writerows([head, *cells])
+    return text.getvalue()
