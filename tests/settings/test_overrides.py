@@ -44,7 +44,24 @@ def test_a_changed_file_counts_only_when_it_is_named_again(write, recorded):
     assert [change["key"] for change in setup.overrides] == ["file curve.csv"]
 
 
-@pytest.mark.parametrize("content", ["[engine]\nmax_power = 1", "engine = 3"])
+@pytest.mark.parametrize(
+    "content",
+    ["[engine]\nmax_power = 1", "engine = 3", "mqtt = 3", "can = 3", "table = 3", "instrument = 3", "test = []"],
+)
 def test_a_faulty_override_names_its_file(write, recorded, content):
     with pytest.raises(SettingsError, match=r"new\.toml"):
         override_setup(recorded, write(content, "new.toml"))
+
+
+def test_keys_are_matched_in_any_letter_case_at_any_depth(write, recorded):
+    setup = override_setup(recorded, write("[Gas.NOx_ppm]\nSpan-Gas = 900", "new.toml"))
+    assert setup.overrides == [{"key": "gas.nox_ppm.span_gas", "recorded": 1800, "used": 900}]
+
+
+def test_a_column_is_named_anew_as_a_whole(write):
+    recorded = load_setup(write('[table.columns]\nnox_ppm = { name = "NOx", scale = 2 }\nco_ppm = "CO"'))
+    columns = override_setup(
+        recorded, write("[table.columns]\nnox_ppm = { number = 3 }", "new.toml")
+    ).settings.table.columns
+    assert (columns["nox_ppm"].name, columns["nox_ppm"].number, columns["nox_ppm"].scale) == (None, 3, 1)
+    assert columns["co_ppm"].name == "CO"

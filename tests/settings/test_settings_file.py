@@ -31,7 +31,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_each_saved_form_gives_the_same_settings(write, form):
-    assert load_setup(write(FORMS[form])).public_settings() == {
+    assert load_setup(write(FORMS[form])).settings.model_dump(mode="json", exclude_unset=True) == {
         "report": {"operator": "Jörg Größer"},
         "engine": {"fuel": "natural-gas", "max_power_kw": 330.5},
         "gas": {"co2_pct": {"pre_zero": -0.01}},
@@ -85,7 +85,7 @@ def test_messages_never_show_a_secret(refusal, content):
 def test_secrets_are_loaded_but_never_written(write):
     setup = load_setup(write('[mqtt]\nusername = "u"\npassword = "hunter2-a"\n[tablet]\ntoken = "hunter2-b"\n'))
     assert (setup.settings.mqtt.password, setup.settings.tablet.token) == ("hunter2-a", "hunter2-b")
-    assert "hunter2" not in json.dumps([setup.to_json(), setup.public_settings()])
+    assert "hunter2" not in json.dumps(setup.to_json())
 
 
 def test_a_setup_survives_json(write):
@@ -93,3 +93,20 @@ def test_a_setup_survives_json(write):
     again = Setup.from_json(json.loads(json.dumps(setup.to_json())), "recording")
     assert (again.settings.engine, again.rules) == (setup.settings.engine, setup.rules)
     assert again.settings.gases_ppm["co2_ppm"].pre_zero == -100
+
+
+def test_a_driver_s_secrets_and_logins_in_addresses_are_not_recorded(write):
+    content = '[can]\nchannel = "ws://me:hunter2@box/can"\n[can.options]\nPassword = "hunter2"\nfd = true'
+    recorded = load_setup(write(content)).to_json()["settings"]["can"]
+    assert (recorded["channel"], recorded["options"]) == ("ws://box/can", {"fd": True})
+
+
+def test_short_forms_and_blanks_mean_what_they_say(write):
+    content = '[test]\nrules = " "\n[engine]\nfull_load = ""\n[table]\nseparator = "Tab"\ndry = "CO2_ppm"'
+    settings = load_setup(write(content)).settings
+    assert (settings.test.rules, settings.engine.full_load) == (None, None)
+    assert (settings.table.separator, settings.table.dry) == ("\t", ["co2_ppm"])
+
+
+def test_a_huge_concentration_is_refused(refusal):
+    assert "gas.co2_pct.span_gas" in refusal("[gas.co2_pct]\nspan_gas = 1e308")

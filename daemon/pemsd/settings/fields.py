@@ -12,6 +12,7 @@ from pemsd import channels
 from pemsd.errors import SettingsError, did_you_mean
 
 _MOST_FAULTS = 10
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 SECRET_KEY = re.compile("pas+w|token|secret", re.I)
 
 
@@ -110,7 +111,14 @@ def _name(text: str) -> str:
     return text.strip()
 
 
+def blank_as_none(value: Any) -> Any:
+    return (value.strip() or None) if isinstance(value, str) else value
+
+
+one_or_more = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+named_separator = BeforeValidator(lambda value: _SEPARATORS.get(str(value).lower(), value))
 ChannelName = Annotated[str, AfterValidator(_channel_name)]
+ChannelNames = Annotated[list[ChannelName], one_or_more]
 Address = Annotated[str, AfterValidator(_address)]
 Name = Annotated[str, AfterValidator(_name)]
 Positive = Annotated[float, Field(gt=0)]

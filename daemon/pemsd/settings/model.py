@@ -13,17 +13,22 @@ from pemsd.fuels import FUELS, Composition
 from pemsd.settings.fields import (
     Address,
     ChannelName,
+    ChannelNames,
     Name,
     Percent,
     Positive,
     Section,
+    blank_as_none,
     fold_keys,
+    named_separator,
     one_of,
+    one_or_more,
     split_address,
 )
 
 SKIP = "skip"
 Delay = Annotated[float, Field(ge=-60, le=60)]
+Concentration = Annotated[float, Field(ge=-1e7, le=1e7)]
 NodeAddress = Annotated[int, Field(ge=0, le=253)]
 Baudrate = Annotated[int, Field(gt=0, le=12_000_000)]
 
@@ -39,7 +44,7 @@ def _no_repeats(names: list[str], what: str) -> None:
 
 
 class Test(Section):
-    rules: str | None = None
+    rules: Annotated[str | None, BeforeValidator(blank_as_none)] = None
     sample_rate_hz: Annotated[float, Field(ge=1, le=10)] = 1
     trip_method: Annotated[str, one_of("first-acceleration", "map")] = "first-acceleration"
     engine_off_min: Annotated[float, Field(gt=0, le=1440)] = 60
@@ -77,7 +82,7 @@ class Engine(Section):
     fuel_density_kgl: Annotated[float, Field(gt=0, le=1.5)] | None = None
     reference_torque_nm: Annotated[float, Field(gt=0, le=10_000)] | None = None
     subtract_parasitic_torque: bool = False
-    full_load: Any = None  # a file's name, or pairs of speed and torque
+    full_load: Annotated[Any, BeforeValidator(blank_as_none)] = None  # a file's name, or pairs of speed and torque
     fuel_carbon_pct: Annotated[float, Field(gt=0, le=100)] | None = None
     fuel_hydrogen_pct: Percent | None = None
     fuel_oxygen_pct: Percent = 0
@@ -108,13 +113,13 @@ class Engine(Section):
 
 
 class Gas(Section):
-    full_scale: Positive | None = None
-    zero_gas: float = 0
-    span_gas: Positive | None = None
-    pre_zero: float | None = None
-    pre_span: float | None = None
-    post_zero: float | None = None
-    post_span: float | None = None
+    full_scale: Annotated[Concentration, Field(gt=0)] | None = None
+    zero_gas: Concentration = 0
+    span_gas: Annotated[Concentration, Field(gt=0)] | None = None
+    pre_zero: Concentration | None = None
+    pre_span: Concentration | None = None
+    post_zero: Concentration | None = None
+    post_span: Concentration | None = None
 
     @model_validator(mode="after")
     def _span_is_above_zero(self) -> Self:
@@ -152,8 +157,8 @@ class TableColumn(Section):
 
 class Table(Section):
     columns: Annotated[dict[str, TableColumn], BeforeValidator(fold_keys)] = {}
-    dry: list[ChannelName] = []
-    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    dry: ChannelNames = []
+    separator: Annotated[str, Field(min_length=1, max_length=1), named_separator] | None = None
     decimal: Annotated[str, one_of(".", ",")] | None = None
     encoding: str | None = None
     date_order: Annotated[str, one_of("dmy", "mdy")] | None = None
@@ -162,7 +167,7 @@ class Table(Section):
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, TableColumn]) -> dict[str, TableColumn]:
-        special = ("time_s", "utc", *channels.FLAGS)
+        special = ("time_s", "utc", "date", *channels.FLAGS)
         for name in columns:
             if name not in special and name not in channels.spellings() and not name.startswith("extra_"):
                 hint = did_you_mean(name, [*special, *channels.spellings()])
@@ -199,7 +204,7 @@ class Can(Section):
     requests: bool = False
     poll_hz: Annotated[float, Field(ge=1, le=10)] = 5
     address: NodeAddress = 251
-    dbc: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = []
+    dbc: Annotated[list[str], one_or_more] = []
     signals: dict[ChannelName, str] = {}
     addresses: dict[ChannelName, NodeAddress] = {}
     options: dict[str, Any] = {}
@@ -216,10 +221,10 @@ class Instrument(Section):
     name: Name
     protocol: Annotated[str, one_of("ak", "lines")]
     port: str
-    channels: Annotated[list[str], Field(min_length=1)]
+    channels: Annotated[list[str], Field(min_length=1), one_or_more]
     delay_s: Delay = 0
     delays_s: dict[ChannelName, Delay] = {}
-    dry: list[ChannelName] = []
+    dry: ChannelNames = []
     flush_s: Annotated[float, Field(ge=0, le=600)] = 15
     baudrate: Baudrate = 9600
     framing: Annotated[str, one_of("8N1", "8N2", "8E1", "8O1", "7E1", "7O1", "7E2", "7N2")] = "8N1"
@@ -227,7 +232,7 @@ class Instrument(Section):
     poll_hz: Annotated[float, Field(ge=0.1, le=10)] = 5
     timeout_s: Annotated[float, Field(ge=0.05, le=10)] = 1
     control: bool = True
-    separator: Annotated[str, Field(min_length=1)] = ","
+    separator: Annotated[str, Field(min_length=1), named_separator] = ","
     decimal: Annotated[str, one_of(".", ",")] = "."
     prefix: str = ""
     poll: str | None = None
@@ -358,5 +363,5 @@ class Settings(Section):
             spelling = channels.resolve(name)
             given = gas.model_dump(exclude_none=True)
             values = spelling.convert(np.array(list(given.values()), dtype=float))
-            converted[spelling.channel.name] = Gas(**dict(zip(given, values.tolist(), strict=True)))
+            converted[spelling.channel.name] = gas.model_copy(update=dict(zip(given, values.tolist(), strict=True)))
         return converted

@@ -16,6 +16,7 @@ from pemsd.text import read_text
 
 BUILT_IN_DBC = "built-in j1939.dbc"
 _FILE_LIMIT_MIB = 32
+_FREE_KEYS = ("report", "options")
 _WIRING = ("interface", "channel", "bitrate", "options", "port", "baudrate", "framing")
 # Figures need thresholds even where no rule set is named; the verdict is then incomplete.
 _RULES_FOR_FIGURES = "euro-vi-d"
@@ -35,11 +36,6 @@ class Setup:
         if curve is None:
             return None
         return parse_curve(self.files[curve], curve) if isinstance(curve, str) else check_curve(curve)
-
-    def public_settings(self) -> Json:
-        """What the user gave, without secrets. Defaults are left out."""
-        public: Json = _without_secrets(self.settings.model_dump(mode="json", exclude_unset=True))
-        return public
 
     def to_json(self) -> Json:
         # Defaults are spelled out, so that a later release with other defaults reads the same.
@@ -97,7 +93,7 @@ def override_setup(recorded: Setup, path: Path) -> Setup:
     old = recorded.to_json()["settings"]
     given = read_toml(path)
     changes = _without_secrets(_normalised(given, old, str(path)))
-    settings = validate(Settings, merge(old, changes), str(path))
+    settings = validate(Settings, _merged(old, changes), str(path))
     named = _named_files(changes)
     kept = {name: text for name, text in recorded.files.items() if name not in named or _absent(path, name)}
     rules = settings.test.rules or ""
@@ -117,6 +113,20 @@ def override_setup(recorded: Setup, path: Path) -> Setup:
     return setup
 
 
+def _merged(old: Json, changes: Json) -> Json:
+    """A column is named anew as a whole: its old name must not stay beside a new number."""
+    merged = merge(old, changes)
+    if isinstance(table := changes.get("table"), dict) and isinstance(table.get("columns"), dict):
+        merged["table"]["columns"] = old["table"]["columns"] | table["columns"]
+    return merged
+
+
+def _folded(value: Any, key: str = "") -> Any:
+    if not isinstance(value, dict) or key in _FREE_KEYS:
+        return value
+    return {name: _folded(item, name) for name, item in fold_keys(value).items()}
+
+
 def _absent(settings_path: Path, name: str) -> bool:
     return not (settings_path.parent / name).exists()
 
@@ -124,11 +134,11 @@ def _absent(settings_path: Path, name: str) -> bool:
 def _normalised(given: Any, old: Any, origin: str) -> Json:
     """Keys in their proper spelling. An instrument is changed by its name, and the others stay."""
     try:
-        changes = {key: value if key == "report" else fold_keys(value) for key, value in fold_keys(given).items()}
+        changes: Json = _folded(given)
         items = changes.get("instrument")
         if isinstance(items, list) and all(isinstance(item, dict) for item in items):
             by_name = {item["name"]: item for item in old.get("instrument", [])}
-            for item in map(fold_keys, items):
+            for item in map(_folded, items):
                 by_name[str(item.get("name"))] = merge(by_name.get(str(item.get("name")), {}), item)
             changes["instrument"] = list(by_name.values())
     except ValueError as error:
