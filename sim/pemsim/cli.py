@@ -3,6 +3,7 @@
 import math
 import signal
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +20,7 @@ from pemsim.collection import CYCLES, collection_run
 from pemsim.demo import BROKER_PORT, DEFAULT_SPEED, TABLET_PORT, run_demo
 from pemsim.errors import SimError
 from pemsim.play import play as play_capture
-from pemsim.scenario import Fault, Scenario, parse_faults
+from pemsim.scenario import EcuProtocol, Fault, Scenario, parse_faults
 from pemsim.trip import write_trip
 
 app = typer.Typer(
@@ -74,6 +75,7 @@ def demo(
     gas_checks: GasChecks = _DEFAULT.gas_checks,
     poll_hz: PollHz = _DEFAULT.poll_hz,
     fault: Faults = None,
+    ecu: Annotated[EcuProtocol, Option(case_sensitive=False, help="How the truck speaks.")] = _DEFAULT.ecu,
     broker_port: PreferredPort = BROKER_PORT,
     tablet_port: PreferredPort = TABLET_PORT,
 ) -> None:
@@ -83,6 +85,7 @@ def demo(
         raise SimError("--real-time and --speed exclude each other.")
     faults = parse_faults(fault or [])
     scenario = Scenario(seed, minutes, analyser_delay, efm_delay, state_delays, drift, dry, gas_checks, poll_hz, faults)
+    scenario = replace(scenario, ecu=ecu)
     display.say(f"Simulating a drive of {minutes:g} min, and starting pemsd.")
     outcome = run_demo(scenario, out, None if real_time else pace, display.follow, broker_port, tablet_port)
     display.summarise(outcome, out)

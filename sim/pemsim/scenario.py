@@ -28,6 +28,12 @@ class Fault(StrEnum):
     LATE_EC1 = "late-ec1"
 
 
+class EcuProtocol(StrEnum):
+    J1939 = "j1939"
+    OBD_II = "obd-ii"
+    WWH_OBD = "wwh-obd"
+
+
 def parse_faults(names: Iterable[str]) -> frozenset[Fault]:
     known = [fault.value for fault in Fault]
     faults = set()
@@ -53,6 +59,7 @@ class Scenario:
     faults: frozenset[Fault] = frozenset()
     day: date = field(default_factory=lambda: datetime.now(UTC).date())
     cycles: int = 0  # of a collection run, in place of the road trip
+    ecu: EcuProtocol = EcuProtocol.J1939
 
     def __post_init__(self) -> None:
         for option, value, low, high in (

@@ -1,6 +1,6 @@
 """Plays batches of wire traffic in time order, and answers the daemon's requests."""
 
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from operator import itemgetter
@@ -8,10 +8,11 @@ from operator import itemgetter
 import numpy as np
 
 from pemsd.columns import SECOND_NS, Json
-from pemsd.recording.records import Batch, FrameFlag, Frames
+from pemsd.recording.records import Batch, Frame, FrameFlag, Frames
 from pemsim.bench.clocks import Clock, Traffic
 from pemsim.wire import ak, slcan
 from pemsim.wire.j1939 import MILLISECOND_NS
+from pemsim.wire.obd import DiagnosticPort
 from pemsim.wire.streams import CAN
 
 _LONGEST_STEP_NS = SECOND_NS
@@ -25,9 +26,12 @@ class Player:
         devices: Mapping[str, ak.Device],
         act: Callable[[Json], None],
         send_frames: Callable[[Frames], None] | None = None,  # in place of slcan
+        obd: DiagnosticPort | None = None,  # in place of the batches' frames
     ) -> None:
         self._clock, self._devices, self._act, self._send_frames = clock, devices, act, send_frames
-        self._sources = set(sources)
+        self._sources = set(sources) - ({CAN} if obd else set())
+        self._obd, self._listener = obd, slcan.Listener()
+        self._replies: list[Frame] = []
         self._splitters = {source: ak.Splitter() for source in devices}
         self._requests: deque[tuple[int, str, bytes]] = deque()  # each with the time of its reply
         self.now_ns = 0
@@ -41,7 +45,7 @@ class Player:
         actions = deque(event for event in batch.events if event.kind == "action")
         end_ns, done = max([batch.until_ns, *frame_ns[-1:]]), 0
         while self.now_ns < end_ns or transfers or actions or done < len(frames):
-            due_ns = [queue[0][0] for queue in (transfers, actions, self._requests) if queue]
+            due_ns = [queue[0][0] for queue in (transfers, actions, self._requests, self._replies) if queue]
             t_ns = self._clock.wait(min(end_ns, self.now_ns + _LONGEST_STEP_NS, *due_ns))
             traffic: Traffic = {}
             if (due := bisect_right(frame_ns, t_ns, done)) > done:
@@ -83,7 +87,14 @@ class Player:
             _, source, request = self._requests.popleft()
             if reply := self._devices[source].answer(request, t_ns):
                 traffic[source] = traffic.get(source, b"") + reply
+        while self._replies and self._replies[0].t_ns <= t_ns:
+            clock_ms = (t_ns + self._clock.origin_ns) // MILLISECOND_NS
+            traffic[CAN] = traffic.get(CAN, b"") + slcan.line(self._replies.pop(0), clock_ms)
         self.now_ns = t_ns
         for source, data in self._clock.step(t_ns, traffic).items():
             if source in self._splitters:
                 self._requests.extend((t_ns + ak.REPLY_NS, source, item) for item in self._splitters[source].feed(data))
+            elif source == CAN and self._obd:
+                for heard in self._listener.feed(data, t_ns):
+                    for frame in self._obd.hear(heard):
+                        insort(self._replies, frame, key=itemgetter(0))

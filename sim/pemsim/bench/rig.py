@@ -12,6 +12,7 @@ from pemsim.bench.player import Player
 from pemsim.bench.ports import Port
 from pemsim.errors import SimError
 from pemsim.wire import ak
+from pemsim.wire.obd import DiagnosticPort
 from pemsim.wire.streams import CAN, GPS
 
 START_TIMEOUT_S = 60.0
@@ -51,6 +52,7 @@ def connect(
     start: Callable[[], None] = lambda: None,  # called once the ports exist
     watch: Watch = lambda: None,
     timeout_s: float = START_TIMEOUT_S,
+    obd: DiagnosticPort | None = None,
 ) -> Iterator[Player]:
     settings = setup.settings
     if speed != 1 and not settings.clock.stepped:
@@ -75,4 +77,4 @@ def connect(
         else:
             clock = RealClock(ports, watch, timeout_s)
         stack.callback(clock.close)
-        yield Player(clock, sources, devices, act, send_frames)
+        yield Player(clock, sources, devices, act, send_frames, obd)

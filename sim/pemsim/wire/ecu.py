@@ -1,10 +1,11 @@
 """What the truck's control units broadcast, and when."""
 
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats
+from pemsd.columns import Bools, Columns, Floats
 from pemsd.recording.records import FRAME, Frames, pack_frames
 from pemsim.model import truck
 from pemsim.model.day import Day
@@ -64,6 +65,19 @@ class Ecu:
             return np.asarray(whole if name == "torque_pct" else eighths / 8, np.float64)
         return at(self._smooth[name], time_s)
 
+    def reader(self, time_s: float) -> Callable[[str], float] | None:
+        """What a tester is told at this moment; None while nothing answers."""
+        moment_s = np.array([min(max(time_s, 0), self._schedule.length_s - 0.001)])
+        if not self._heard(moment_s)[0]:
+            return None
+        faulty = self._schedule.malfunction.holds(moment_s)
+        return lambda name: float((faulty if name == "faulty" else self._value(name, moment_s))[0])
+
+    def _heard(self, time_s: Floats) -> Bools:
+        key_off = self._schedule.key_off
+        asleep = Span(key_off.start_s + _AFTER_RUN_S, key_off.end_s - _WAKING_S)
+        return ~asleep.holds(time_s) & ~self._schedule.can_dropout.holds(time_s)
+
     def _messages(self, second: int) -> list[j1939.Message]:
         """One node sends one BAM at a time, so each has its own part of the second."""
         ms, schedule = second * 1000, self._schedule
@@ -86,8 +100,6 @@ class Ecu:
         # As plain bytes, numpy copies whole rows and not field by field.
         rows = np.concatenate([part.view(f"V{FRAME.itemsize}") for part in parts])
         t_ns = rows.view(FRAME)["t_ns"]
-        key_off = self._schedule.key_off
-        asleep = Span(key_off.start_s + _AFTER_RUN_S, key_off.end_s - _WAKING_S)
-        heard = np.flatnonzero(~asleep.holds(t_ns / 1e9) & ~self._schedule.can_dropout.holds(t_ns / 1e9))
+        heard = np.flatnonzero(self._heard(t_ns / 1e9))
         frames: Frames = rows[heard[np.argsort(t_ns[heard], kind="stable")]].view(FRAME)
         return frames
