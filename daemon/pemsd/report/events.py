@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from pemsd.columns import Json
-from pemsd.report.wording import clipped, label, sentence_case
+from pemsd.report.wording import clipped, fixed, label, sentence_case
 
 
 class Entry(NamedTuple):
@@ -21,8 +21,12 @@ def operator_notes(result: Json) -> list[Entry]:
 
 
 def log_entries(result: Json) -> list[Entry]:
-    """All but the notes and the faults, which have tables of their own."""
-    others = (e for e in result["events"] if e["kind"] != "fault" and e.get("action") != "note")
+    """All but the notes and the faults, which have tables of their own, and the state that each link starts in."""
+    others = (
+        event
+        for event in result["events"]
+        if event["kind"] != "fault" and event.get("action") != "note" and event.get("reason") != "not opened yet"
+    )
     return [Entry(event["time_s"], _who(event), clipped(_describe(event), 300)) for event in others]
 
 
@@ -45,6 +49,14 @@ def _describe(event: Json) -> str:
             return f"Link {'up' if up else 'down'}" + (f": {event['reason']}" if event.get("reason") else "")
         case {"kind": "drops", "count": count}:
             return f"Dropped before they were recorded: {count}"
+        case {"kind": "restart", "pause_s": pause_s}:
+            after = "an unknown time" if pause_s is None else fixed(pause_s, 1, "s")
+            closed = f"; the earlier recording, {event['closed']}, was closed" if event.get("closed") else ""
+            return f"Started again, after {after}{closed}"
+        case {"kind": "lost", "length_s": length_s}:
+            return f"The last {fixed(length_s, 1, 's')} could not be written"
+        case {"kind": "clock", "step_s": step_s}:
+            return f"The system clock was set by {fixed(step_s, 1, 's')}; no duration follows it"
         case {"kind": "gas_state", "state": state}:
             return f"{gases} on {state} gas" if state in ("zero", "span", "sample") else f"{gases} not measuring"
         case {"kind": "instrument", "text": text}:
@@ -53,6 +65,16 @@ def _describe(event: Json) -> str:
             return f"{channel} changed its sender from {plain(old)} to {plain(new)}"
     details = {key: value for key, value in event.items() if key not in ("time_s", "kind", "source")}
     return sentence_case(event["kind"]) + (f": {plain(details)}" if details else "")
+
+
+def obd_status(unit: Json) -> str:
+    """What one control unit says of its own diagnostics."""
+    names = {"active": "active faults", "earlier": "earlier faults", "compliance": "OBD compliance code"}
+    said = [f"{name} {unit[key]}" for key, name in names.items() if unit[key] is not None]
+    if monitors := unit["readiness"]:
+        unready = ", ".join(name.replace("_", " ") for name, complete in monitors.items() if not complete)
+        said.append(f"monitors not complete: {unready}" if unready else "all monitors complete")
+    return f"Address {unit['address']}: {'; '.join(said) or 'no status'}."
 
 
 def plain(value: Any) -> str:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pemsd.columns import Columns, Json, column
+from pemsd.columns import Columns, Json, column, has_values, length
 from pemsd.compare import ZERO_C_K
 from pemsd.passes.outcome import Outcome
 from pemsd.report.tables import iso_utc
 from pemsd.report.wording import LEFT_OUT_TITLES, NO_VALUE, clipped, duration, fixed, given, label, sentence_case, span
-from pemsd.timeline.positions import measured
+from pemsd.timeline.positions import measured, steps_km
 
 Rows = list[tuple[str, str]]
 
@@ -40,14 +40,22 @@ def _category(outcome: Outcome) -> str:
     return f"{vehicle.category}, class {vehicle.bus_class}" if vehicle.bus_class else vehicle.category or NOT_GIVEN
 
 
+def _track(samples: Columns) -> str:
+    fixes = measured(samples)
+    if not fixes.any():
+        return NO_VALUE
+    return fixed(float(steps_km(samples["latitude_deg"][fixes], samples["longitude_deg"][fixes]).sum()), 1, "km")
+
+
 def identity(outcome: Outcome, samples: Columns) -> Rows:
     test, tested = outcome.result["test"], outcome.result["test"]["start_s"] is not None
+    driven = ("Distance", fixed(test["distance_km"], 1, "km")) if tested else ("Distance by GPS", _track(samples))
     return [
         ("VIN", clipped(outcome.result["vehicle"]["vin"] or NOT_GIVEN, 24)),
         ("Category", _category(outcome)),
         ("Test began" if tested else "Recording began", _utc(samples, 0) or "date not recorded"),
-        ("Duration, h:min:s", duration(test["duration_s"]) if tested else NO_VALUE),
-        ("Distance", fixed(test["distance_km"], 1, "km")),
+        ("Duration, h:min:s", duration(test["duration_s"] if tested else length(samples) * test["step_s"])),
+        driven,
         ("Work", fixed(outcome.result["test_totals"]["work_kwh"], 1, "kWh")),
     ]
 
@@ -67,7 +75,7 @@ def vehicle(outcome: Outcome, samples: Columns) -> Rows:
         if len(known := values[~np.isnan(values)]):
             rows.append((title, span([known[0], known[-1]], 1, unit)))
     rows += [
-        (f"Calibration, address {item['address']}", f"{item['id']}, CVN {item['cvn']}")
+        (f"Calibration, address {item['address']}", f"{item['id']}, CVN {item['cvn'] or NOT_GIVEN}")
         for item in found["calibrations"][:20]
     ]
     return rows
@@ -86,16 +94,19 @@ def engine(outcome: Outcome) -> Rows:
     return rows + ([("Fuel density", given(engine.fuel_density_kgl, "kg/l"))] if engine.fuel_density_kgl else [])
 
 
-def equipment(outcome: Outcome) -> Rows:
+def equipment(outcome: Outcome, samples: Columns) -> Rows:
     settings, result = outcome.setup.settings, outcome.result
+    has_flow = has_values(samples, "exhaust_flow_kgh")
     rows = [
         ("Sample rate", given(round(1 / result["test"]["step_s"], 3), "Hz")),
-        ("Exhaust flow from", _FLOWS[result["test"]["exhaust_flow"]]),
+        ("Exhaust flow from", _FLOWS[result["test"]["exhaust_flow"]] if has_flow else _NOT_MEASURED),
     ]
     if result["input"]["kind"] == "recording":
         rows.insert(0, ("Logger", settings.logger.name))
         if settings.can and settings.can.interface:
             rows.append(("CAN", f"{settings.can.interface}, {given(settings.can.bitrate / 1000, 'kbit/s')}"))
+    if protocol := result["sources"].get("can", {}).get("protocol"):
+        rows.append(("Vehicle's protocol", protocol.upper()))
     for item in settings.instrument:
         if item.name in result["sources"]:
             said = result["sources"][item.name].get("identity")

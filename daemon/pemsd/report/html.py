@@ -7,7 +7,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from pemsd.columns import Columns, Json
 from pemsd.compare import at_most
 from pemsd.passes.outcome import Outcome
-from pemsd.report import events, facts, wording
+from pemsd.report import events, facts, recording, wording
 from pemsd.report.charts import quality, windows
 from pemsd.report.charts.canvas import chart_style
 from pemsd.report.charts.route import route_chart
@@ -17,7 +17,7 @@ from pemsd.report.totals import total_rows
 
 _FILTERS = (
     *(wording.label, wording.fixed, wording.short, wording.given, wording.span, wording.duration, wording.factor),
-    *(wording.clipped, events.plain),
+    *(wording.clipped, wording.counted, events.plain, events.obd_status),
 )
 # Control characters, marks that reverse the text after them, and lone surrogates, which UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -33,13 +33,16 @@ def render_report(outcome: Outcome) -> str:
         identity=facts.identity(outcome, samples),
         vehicle=facts.vehicle(outcome, samples),
         engine=facts.engine(outcome),
-        equipment=facts.equipment(outcome),
+        equipment=facts.equipment(outcome, samples),
         statements=facts.statements(outcome),
         course=facts.course(result, samples),
         weather=facts.weather(samples),
         totals=total_rows(result),
         operator_notes=events.operator_notes(result),
         log=events.log_entries(result),
+        flaws=recording.flaws(result),
+        interruptions=recording.interruptions(result),
+        sources=recording.source_rows(result),
         charts=_charts(outcome, samples),
     )
     return printable(html)

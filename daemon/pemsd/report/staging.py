@@ -64,5 +64,5 @@ class Staging:
         """Left by a process that was killed. A recent one may belong to a process that still runs."""
         for partial in self._folder.glob(f".{name}.*.partial"):
             with suppress(OSError):
-                if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER_S:
+                if time.time() - partial.lstat().st_mtime > _ABANDONED_AFTER_S:
                     partial.unlink()

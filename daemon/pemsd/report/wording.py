@@ -54,6 +54,10 @@ def clipped(text: str, most: int = 2000) -> str:
     return text if len(text) <= most else text[:most] + "…"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count}\u00a0{noun}{'s' * (count != 1)}"
+
+
 def fixed(value: float | None, decimals: int = 1, unit: str = "") -> str:
     if value is None or not math.isfinite(value):
         return NO_VALUE

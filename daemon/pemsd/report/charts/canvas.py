@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from pemsd.columns import Floats
+from pemsd.report.charts.scales import replace_scales
 from pemsd.report.charts.thinning import cloud
 
 # Lengths are points on paper, where the text is 182 mm wide.
@@ -50,8 +51,6 @@ _STYLE = {
     "ytick.left": False,
     "xtick.major.size": 0,
     "ytick.major.size": 0,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
     "legend.frameon": False,
     "legend.fontsize": 7,
     "legend.borderpad": 0,
@@ -109,6 +108,8 @@ class Canvas:
             self._figure.legend(list(entries.values()), list(entries), loc="upper right", ncols=columns or len(entries))
 
     def chart(self, title: str, text: str = "") -> Chart:
+        for axes in self._figure.axes:
+            replace_scales(axes)
         buffer = io.StringIO()
         no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         self._figure.savefig(buffer, format="svg", transparent=True, metadata=no_metadata)
@@ -124,13 +125,14 @@ def _inline(svg: str, name: str) -> Markup:
     svg = re.sub(r'<g id="[^"]*"', "<g", svg)
     for index, old in enumerate(re.findall(r' id="([^"]+)"', svg)):
         svg = svg.replace(f'"{old}"', f'"{name}-{index}"').replace(f"#{old}", f"#{name}-{index}")
-    svg = re.sub(r' (?:d|x|y|width|height|transform)="[^"]*"', lambda found: _rounded(found[0]), svg)
+    svg = re.sub(r' (?:d|x|y|width|height|transform)="[^"]*"', lambda found: _shortened(found[0]), svg)
     return Markup(re.sub(r">\s+<", "><", svg.replace("xlink:href", "href")))
 
 
-def _rounded(attribute: str) -> str:
-    attribute = re.sub(r"-?\d+\.\d+", lambda found: f"{round(float(found[0]), 1) + 0.0:g}", attribute)
-    return re.sub(r"\s*([MLCz])\s*", r"\1", attribute) if attribute.startswith(" d=") else attribute
+def _shortened(attribute: str) -> str:
+    """To a tenth of a point."""
+    attribute = re.sub(r"(?<=\.\d)\d+", "", attribute)
+    return attribute.replace(" \n", "").replace("L ", "L").replace("M ", "M")
 
 
 def time_axis(axes: Axes, start_s: float, end_s: float, ticks: int = 10) -> None:

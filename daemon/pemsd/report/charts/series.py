@@ -100,7 +100,8 @@ class Timeline:
         page = Canvas("speed", FULL_PT, 10 + height_pt + lanes_pt + BELOW_PT)
         axes = self._panel(page, 5, height_pt, not lanes, left_pt)
         axes.plot(*envelope(self._time_s, speed_kmh), color=BLUE)
-        axes.set_ylim(0, max(1.05 * float(np.nanmax(speed_kmh)), 10))
+        top_kmh = max(1.05 * float(np.nanmax(speed_kmh)), 10)
+        axes.set_ylim(-0.02 * top_kmh, top_kmh)  # a standstill shows above the axis
         axes.set_ylabel("Speed, km/h")
         canvas.shade(axes, self._left_out_s, SHADE)
         if not lanes:

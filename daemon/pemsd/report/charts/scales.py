@@ -1,0 +1,43 @@
+"""Grid lines and the figures along an axis. matplotlib makes five artists for each tick, which is half of a report's time."""
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
+
+_GAP_IN = 3.5 / 72
+_SIZE_PT = 7
+
+
+def replace_scales(axes: Axes) -> None:
+    """Hides both axes, and draws their grid as one line and each figure as one text."""
+    for axis, upright in ((axes.xaxis, False), (axes.yaxis, True)):
+        if axis.get_visible():
+            _replace(axes, axis, upright)
+
+
+def _replace(axes: Axes, axis: Axis, upright: bool) -> None:
+    low, high = sorted(axes.get_ylim() if upright else axes.get_xlim())
+    places, slack = np.asarray(axis.get_majorticklocs()), 1e-9 * (high - low)
+    figures = zip(places.tolist(), axis.get_major_formatter().format_ticks(places.tolist()), strict=True)
+    shown = {place: text for place, text in figures if low - slack <= place <= high + slack}
+    blend, order = (axes.get_yaxis_transform(), -1) if upright else (axes.get_xaxis_transform(), 1)
+    wanted = axis.get_tick_params()
+    axis.set_visible(False)
+    if wanted["gridOn"] and shown:
+        line = np.repeat(list(shown), 3), np.tile([0, 1, np.nan], len(shown))
+        style = {key: rcParams[f"grid.{key}"] for key in ("color", "linewidth")}
+        axes.add_artist(
+            Line2D(*line[::order], transform=blend, zorder=0.5, solid_capstyle="butt", clip_on=False, **style)
+        )
+    if wanted.get("labelleft", wanted.get("labelbottom")):
+        beside = blend + ScaledTranslation(*(0, -_GAP_IN)[::order], axes.figure.dpi_scale_trans)
+        across, up = ("right", "center_baseline") if upright else ("center", "top")
+        for place, text in shown.items():
+            x, y = (place, 0)[::order]
+            axes.add_artist(Text(x, y, text, fontsize=_SIZE_PT, ha=across, va=up, transform=beside, clip_on=False))
+    if axis.label.get_text():
+        axes.add_artist(axis.label).set_clip_on(False)

@@ -1,0 +1,81 @@
+"""How whole a recording is, and what each source gave."""
+
+from typing import NamedTuple
+
+from pemsd.columns import Json
+from pemsd.report.wording import clipped, counted, fixed, given
+
+_MOST_COUNTS = 16
+_CLOCKS = {"gps": ", by the GPS's time", "wall": ", by the system clock"}
+
+
+class Interruption(NamedTuple):
+    from_s: float | None
+    to_s: float | None
+    kind: str
+    text: str
+
+
+def _restarts(result: Json) -> list[Json]:
+    """Not the start that closed an earlier test: its pause lies before this recording."""
+    return [event for event in result["events"] if event["kind"] == "restart" and not event.get("closed")]
+
+
+def _unwritten(result: Json) -> list[Json]:
+    return [event for event in result["events"] if event["kind"] == "lost"]
+
+
+def interruptions(result: Json) -> list[Interruption]:
+    """Restarts of the logger, and parts that could not be written or read, in the order of time."""
+    found = [*map(_restart, _restarts(result)), *map(_disk_full, _unwritten(result))]
+    found += map(_loss, result["input"].get("damage", []))
+    return sorted(found, key=lambda item: item.from_s or item.to_s or 0)
+
+
+def _restart(event: Json) -> Interruption:
+    time_s, pause_s = event["time_s"], event["pause_s"]
+    if pause_s is None:
+        return Interruption(None, time_s, "Restart", "No clock could tell how long the logger was away.")
+    clock = _CLOCKS.get(event.get("clock") or "", "")
+    text = f"The logger recorded nothing for {fixed(pause_s, 1, 's')}{clock}."
+    return Interruption(time_s - pause_s, time_s, "Restart", text)
+
+
+def _disk_full(event: Json) -> Interruption:
+    time_s, length_s = event["time_s"], event["length_s"]
+    text = f"The disk took no more, and memory ran out: {fixed(length_s, 1, 's')} were lost."
+    return Interruption(time_s - length_s, time_s, "Not written", text)
+
+
+def _loss(loss: Json) -> Interruption:
+    name, unreadable = clipped(loss["segment"], 100), f"{counted(loss['size_bytes'], 'byte')} cannot be read"
+    kind, text = {
+        "damaged": ("Damage", f"In {name}, {unreadable}. What they held counts as missing."),
+        "cut": ("Cut off", f"{name} was not closed" + (f", and its last {unreadable}." if loss["size_bytes"] else ".")),
+        "missing": ("Missing file", f"{name} is missing, with all that it held."),
+    }[loss["cause"]]
+    return Interruption(loss["from_s"], loss["to_s"], kind, text)
+
+
+def flaws(result: Json) -> list[str]:
+    """For the first page, in a few words each."""
+    pauses_s = [event["pause_s"] for event in _restarts(result)]
+    away = "an unknown time" if None in pauses_s else given(round(sum(pauses_s), 1), "s")
+    unread = sum(loss["cause"] != "cut" or loss["size_bytes"] > 0 for loss in result["input"].get("damage", []))
+    lost = unread + len(_unwritten(result))
+    dropped = sum(source["counts"].get("dropped", 0) for source in result["sources"].values())
+    words = (
+        (pauses_s, f"{counted(len(pauses_s), 'restart')}, with {away} not recorded"),
+        (lost, f"{counted(lost, 'part')} lost"),
+        (dropped, f"at least {counted(dropped, 'frame')} dropped"),
+    )
+    return [text for present, text in words if present]
+
+
+def source_rows(result: Json) -> list[tuple[str, str]]:
+    rows = []
+    for name, source in result["sources"].items():
+        counts = [f"{clipped(key, 40).replace('_', ' ')}\u00a0{count}" for key, count in source["counts"].items()]
+        more = ", and more in result.json" if len(counts) > _MOST_COUNTS else ""
+        rows.append((name, ", ".join(counts[:_MOST_COUNTS]) + more if counts else "nothing was received"))
+    return rows
