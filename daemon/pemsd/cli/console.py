@@ -5,26 +5,30 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bar
-
-from pemsd.columns import Json
-from pemsd.recording.records import Progress
+if TYPE_CHECKING:
+    from pemsd.columns import Json
+    from pemsd.recording.records import Progress
 
 _STYLES = {"pass": "bold green", "fail": "bold red", "void": "bold yellow", "incomplete": "bold yellow"}
 
 
 def say(text: str, style: str | None = None, error: bool = False) -> None:
+    from rich.console import Console
+
     plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
     Console(stderr=error).print(plain, style=style, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
+def progress_bar(label: str) -> Iterator["Progress"]:
     """A bar on a terminal; elsewhere a line at each quarter."""
     if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+        from rich.progress import Progress as Bar
+
         columns = (TextColumn(label), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
         with Bar(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(label, total=1)
@@ -40,7 +44,7 @@ def progress_bar(label: str) -> Iterator[Progress]:
     yield report
 
 
-def show_result(result: Json, folder: Path) -> None:
+def show_result(result: "Json", folder: Path) -> None:
     say(f"Verdict: {result['verdict']}", _STYLES[result["verdict"]])
     for reason in result["reasons"]:
         say(f"  {reason}")

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO_ARGS ?= --out demo-result
+PYTEST_ARGS ?= -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test lint bench system-packages
+
+demo: .venv/logger-installed
+	$(BIN)/pemsim demo $(DEMO_ARGS)
+
+test: system-packages .venv/tools-installed
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: .venv/tools-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: system-packages .venv/tools-installed
+	$(BIN)/python -m tests.benchmarks.speed $(BENCH_ARGS)
+
+system-packages:
+	@tests/install-packages mosquitto chromium poppler-utils systemd udev git \
+		$(if $(filter x86_64,$(shell uname -m)),qemu-system-x86 tiny-initramfs linux-image-amd64 busybox-static)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pemsd needs Python 3.11 or later.")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || tests/install-packages python3-venv
+	$(PYTHON) -m venv .venv
+
+.venv/logger-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing pemsd into .venv. This takes a minute."
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/tools-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing pemsd and its test tools into .venv. This takes a minute or two."
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev,mf4]'
+	@touch $@ .venv/logger-installed
