@@ -1,6 +1,7 @@
 """The final pass: the same stages, given what is known only afterwards."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pemsd.passes.correction import correct_drift
 from pemsd.passes.delays import describe_alignment, refined_delays_s
 from pemsd.passes.live import describe_input
 from pemsd.passes.outcome import Outcome, Provenance, conclude
+from pemsd.passes.roads import FoundMap, find_map, place
 from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
 from pemsd.recording.records import Capture, Progress
 from pemsd.settings.setup import Setup
@@ -20,12 +22,12 @@ from pemsd.tables import SampleTable
 from pemsd.timeline.alignment import find_shifts, shift_table
 from pemsd.timeline.engine import EngineSamples
 from pemsd.timeline.grid import UTC_OFFSET, configured_delays_s
-from pemsd.timeline.positions import fill_gaps
 
 _BLOCK_SAMPLES = 20_000
 
 
-def replay_final(setup: Setup, capture: Capture, progress: Progress) -> Outcome:
+def replay_final(setup: Setup, capture: Capture, progress: Progress, found: FoundMap | None = None) -> Outcome:
+    """The map is looked for here, unless the caller has done so to show its progress."""
     settings, step_s = setup.settings, 1 / setup.settings.test.sample_rate_hz
     delays_s = configured_delays_s(settings)
     samples, sampler = _sample(setup, capture, delays_s, lambda share: progress(share / 2))
@@ -43,10 +45,10 @@ def replay_final(setup: Setup, capture: Capture, progress: Progress) -> Outcome:
     responses.feed(samples)
     alignment = describe_alignment(delays_s, peaks)
     provenance = Provenance(describe_input(capture, "final"), alignment, notes, dry_channels(settings), sampler)
-    return _assess(setup, samples, step_s, responses.by_gas(), provenance)
+    return _assess(setup, samples, step_s, responses.by_gas(), provenance, found or find_map(setup, capture))
 
 
-def evaluate_table(setup: Setup, table: SampleTable, align: bool) -> Outcome:
+def evaluate_table(setup: Setup, table: SampleTable, align: bool, found: FoundMap | None = None) -> Outcome:
     samples = EngineSamples(setup.settings.engine, _first(table.columns, "reference_torque_nm") or math.nan).feed(
         table.columns
     )
@@ -61,7 +63,7 @@ def evaluate_table(setup: Setup, table: SampleTable, align: bool) -> Outcome:
     # Outside the test the flag may mean span gas as well; those results belong in the settings.
     during = {name: [item for item in found if start_s <= item.time_s <= end_s] for name, found in zeros.items()}
     correcting = setup.settings.test.zero_correction and not table.own
-    return _assess(setup, samples, table.step_s, during if correcting else {}, provenance)
+    return _assess(setup, samples, table.step_s, during if correcting else {}, provenance, found or find_map(setup))
 
 
 def _first(samples: Columns, name: str) -> float | None:
@@ -80,18 +82,25 @@ def _sample(setup: Setup, capture: Capture, delays_s: dict[str, float], progress
 
 
 def _assess(
-    setup: Setup, samples: Columns, step_s: float, responses: dict[str, list[Response]], provenance: Provenance
+    setup: Setup,
+    samples: Columns,
+    step_s: float,
+    responses: dict[str, list[Response]],
+    provenance: Provenance,
+    found: FoundMap,
 ) -> Outcome:
-    gps = setup.rules.gps_loss
     samples = {name: values for name, values in samples.items() if has_values(samples, name)}
-    samples = fill_gaps(samples, step_s, gps.fill_below_s, gps.bridged_s)
-    measured = set(samples)
+    events = provenance.sampler.events if provenance.sampler else []
+    placed = place(setup, samples, step_s, found, provenance.input["sha256"], events)
+    samples, measured = placed.samples, set(placed.samples)
+    provenance.notes += placed.notes
     for item in setup.settings.instrument if provenance.sampler else ():
         if silent := [name for name in item.measures if name not in measured]:
             provenance.notes.append(f"{item.name} gave no reading of {', '.join(silent)}.")
     drifts = assess_drift(setup, responses, *test_span_s(setup, samples))
     samples = correct_drift(setup, samples, drifts, provenance.dry)
-    assessor = Assessor(setup, step_s, measured, provenance.dry)
+    assessor = Assessor(setup, step_s, measured, provenance.dry, divided=True)
     for start in range(0, length(samples), _BLOCK_SAMPLES):
         assessor.feed(rows(samples, slice(start, start + _BLOCK_SAMPLES)))
-    return conclude(setup, assessor, drifts, provenance)
+    outcome = conclude(setup, assessor, drifts, provenance)
+    return replace(outcome, result=outcome.result | placed.result, roads=placed.roads)

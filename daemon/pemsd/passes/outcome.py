@@ -8,6 +8,7 @@ from pemsd.conformity.checks.base import NOT_ASSESSED
 from pemsd.emissions.drift import Drift
 from pemsd.emissions.rates import ASSUMED_HUMIDITY_GKG
 from pemsd.passes.stages import Assessor, Sampler
+from pemsd.roads.maps.stored import UsedRoads
 from pemsd.settings.rules import Rule
 from pemsd.settings.setup import Setup
 
@@ -22,6 +23,7 @@ class Outcome:
     result: Json
     samples: Columns
     windows: dict[str, Columns]  # by method
+    roads: UsedRoads | None = None
 
 
 @dataclass
@@ -50,6 +52,8 @@ def conclude(setup: Setup, assessor: Assessor, drifts: dict[str, Drift], provena
         "thermal": assessor.thermal.summary(),
         "alignment": provenance.alignment,
         "input": provenance.input | {"damage": [loss._asdict() for loss in sampler.losses] if sampler else []},
+        "map": None,
+        "gps_gaps": [],
         "overrides": setup.overrides,
         "notes": provenance.notes + _notes(setup, assessor, provenance),
         "readings": [{"clause": rule.clause, "text": rule.ours} for rule in rules if rule.ours],
@@ -89,8 +93,6 @@ def _notes(setup: Setup, assessor: Assessor, provenance: Provenance) -> list[str
         notes.append(f"Humidity was not measured; {ASSUMED_HUMIDITY_GKG} g/kg is assumed.")
     if provenance.dry and not settings.engine.fuel:
         notes.append("Without engine.fuel, the gases that were measured dry are still dry.")
-    if settings.map.file:
-        notes.append("map.file is not used: pemsd reads no road maps, and fills short GPS gaps along a straight line.")
     if sampler := provenance.sampler:
         for name, counts in sorted(sampler.decoder.channel_counts().items()):
             if counts["implausible"]:

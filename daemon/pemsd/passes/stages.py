@@ -1,6 +1,7 @@
 """The pipeline, in its two halves: batches to samples, and samples to the verdict."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from pemsd.emissions.rates import Emissions, with_derived
 from pemsd.protocols.decoder import Decoder
 from pemsd.protocols.readings import Readings
 from pemsd.recording.records import Batch, Capture
+from pemsd.roads.parts import LiveParts
+from pemsd.roads.segments import Roads
 from pemsd.settings.model import Settings
 from pemsd.settings.setup import Setup
 from pemsd.thermal.summary import Thermal
@@ -74,15 +77,27 @@ def with_utc(block: Columns, otherwise_s: float | None) -> Columns:
 
 class Assessor:
     def __init__(
-        self, setup: Setup, step_s: float, measured: set[str], dry: set[str], shelves: Shelves | None = None
+        self,
+        setup: Setup,
+        step_s: float,
+        measured: set[str],
+        dry: set[str],
+        shelves: Shelves | None = None,
+        divided: bool = False,
     ) -> None:
+        """`divided` says that the samples bring their column `zone`, as the final pass's do."""
         self.emissions = Emissions(setup.settings, measured, dry)
         self.evaluation = Evaluation(setup, step_s, with_derived(measured), shelves)
         self.thermal = Thermal(step_s, setup.rules.test.engine_on_rpm)
-        self._zones = load_zones(setup)
+        by_map = setup.settings.test.trip_method == "map" and not divided
+        self._parts = LiveParts(load_zones(setup), step_s) if by_map else None
+
+    def use_roads(self, roads: Callable[[], Roads | None]) -> None:
+        if self._parts:
+            self._parts.roads = roads
 
     def feed(self, block: Columns) -> None:
         if length(block):
             self.thermal.feed(block)
             block = self.emissions.feed(block)
-            self.evaluation.feed(block | {"zone": self._zones.of(block)} if self._zones else block)
+            self.evaluation.feed(block | {"zone": self._parts.of(block)} if self._parts else block)

@@ -346,8 +346,8 @@ class Settings(Section):
             for name in names:
                 if _canonical(name) not in channels.GASES:
                     raise ValueError(f'{key}: "{name}" is no gas. Allowed: {", ".join(channels.GASES)}.')
-        if self.test.trip_method == "map" and not self.map.zones:
-            raise ValueError('test.trip_method = "map" needs map.zones, a GeoJSON file of the trip\'s parts.')
+        if self.test.trip_method == "map" and not (self.map.zones or self.map.file):
+            raise ValueError('test.trip_method = "map" needs map.zones (GeoJSON) or map.file (OpenStreetMap).')
         return self
 
     @property

@@ -1,0 +1,26 @@
+"""Builds a map's index in a process of its own: `python -m pemsd.roads.maps.indexer MAP`. Each line out is JSON."""
+
+import json
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from pemsd.errors import PemsdError
+from pemsd.roads.maps.index import open_map
+
+
+def main() -> None:
+    os.nice(15)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that temporary files are removed
+    with suppress(OSError):  # if memory runs out, this process is to go and not the logger
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    try:
+        open_map(Path(sys.argv[1]), lambda share: print(json.dumps({"progress": share}), flush=True))
+    except PemsdError as error:
+        print(json.dumps({"error": str(error)}), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""Finds the wild fixes of a receiver that is losing or regaining the sky, by the distance that the ECU gives."""
+
+import numpy as np
+
+from pemsd.roads.track import Track
+
+WILD_FOR_S = 10.0
+_LOOKED_AT_S = 25.0
+_STEADY_FIXES = 3  # must agree with the ECU first: where none do, the speed may be what is wrong
+_SPIKE_FIXES = 2
+_LEAST_JUMP_M, _JUMP_NOISES = 12.0, 6.0
+_SIDEWAYS_MS2 = 4.0
+_FROZEN_OVER_M = 4.0
+
+
+def distrust_wild_end(track: Track, end: int, way: int) -> None:
+    """Walks towards the gap beside this fix, from before (-1) or after (1) it. After a lasting jump, all is wild."""
+    fixes = track.outwards(end, way, _LOOKED_AT_S)[::-1]
+    if not len(fixes):
+        return
+    points, driven_m = track.points(track.plane(end), fixes).tolist(), track.driven_m[fixes].tolist()
+    time_s = (fixes * track.step_s).tolist()
+    least_m = max(_LEAST_JUMP_M, _JUMP_NOISES * track.noise_m)
+
+    def fits(index: int, good: list[int], after_jump: bool) -> bool:
+        base, last = good[-3:][0], good[-1]
+        step, ecu_m = points[index] - points[last], abs(driven_m[index] - driven_m[last])
+        allowed_m, ahead = least_m + 0.1 * ecu_m, points[last] - points[base]
+        if abs(step) > ecu_m + allowed_m or (step == 0 and ecu_m > _FROZEN_OVER_M):
+            return False
+        if abs(ahead) < least_m / 2:
+            return abs(step) > ecu_m / 2 - allowed_m
+        off_m = abs(step - ecu_m * ahead / abs(ahead))
+        turning_m = _SIDEWAYS_MS2 * abs(time_s[index] - time_s[last]) * abs(time_s[index] - time_s[base]) / 2
+        # A sharp corner is off the line too, but its step has the length that the ECU gives.
+        is_corner = 0.6 * ecu_m <= abs(step) <= ecu_m + least_m / 3 and off_m < 1.6 * ecu_m
+        return off_m <= allowed_m if after_jump else off_m <= allowed_m + turning_m or is_corner
+
+    good, index = [0], 1
+    while index < len(fixes):
+        tried = range(index, min(index + _SPIKE_FIXES + 1, len(fixes)))
+        found = next((later for later in tried if fits(later, good, later > index)), None)
+        suspect = len(good) > _STEADY_FIXES and abs(time_s[-1] - time_s[index]) < WILD_FOR_S
+        if found is not None:
+            track.trusted[fixes[index:found]] &= not suspect
+            good.append(found)
+        elif suspect:
+            last_good = int(fixes[good[-1]])
+            track.trusted[slice(last_good + 1, end + 1) if way < 0 else slice(end, last_good)] = False
+            return
+        else:
+            good = [index]
+        index = good[-1] + 1
+
+
+def is_out_of_reach(track: Track, fix: int, other: int) -> bool:
+    """Whether the vehicle drove too little between the two to have been at both."""
+    apart_m = abs(track.points(track.plane(other), np.array([fix]))[0])
+    driven_m = abs(track.driven_m[fix] - track.driven_m[other])
+    allowed_m = 1.03 * driven_m + 2 * max(_LEAST_JUMP_M, _JUMP_NOISES * track.noise_m)
+    return bool(track.calibrated and track.has_speed(fix, other) and apart_m > allowed_m)
