@@ -1,6 +1,6 @@
 """A simulated day on which all went wrong, and whose people and devices wrote markup and formulas.
 
-The logger is away from 300 to 320 s, and a second of its second segment is damaged.
+The logger is away from 300 to 330 s, and what it recorded from 600 to 630 s is damaged.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ MARKUP = "</td></title></style><script>window.ran=1</script><img src=x onerror='
 FORMULA = '=HYPERLINK("http://localhost/","x")'
 VIN, CALIBRATION, IDENTITY = "<b>=1+1</b>&\"'VIN", "<u>@SUM(A1)</u>", b"<i>=2+2</i>;"
 PASSWORD, TOKEN = "broker-secret-51", "tablet-secret-52"
-STOP_S, RESTART_S, DAMAGED_S = 300, 320, 500
+STOP_S, RESTART_S, DAMAGED_S = 300, 330, 600
 SCENARIO = Scenario(minutes=10, faults=frozenset({Fault.GPS_OUTAGE, Fault.REGENERATION, Fault.MIL}))
 
 
@@ -36,19 +36,22 @@ def settings():
 def record(folder):
     """Returns the recording's folder."""
     setup, recording = build_setup(settings(), folder), folder / "eventful"
-    writer = None
+
+    def segment(from_s):
+        t_ns = from_s * SECOND_NS
+        return SegmentWriter(recording, setup, Origin(t_ns, t_ns, 18 * 10**17 + t_ns, "test", simulated=True))
+
+    writer, until_s = segment(0), 0
     for batch in _batches(folder):
-        second = batch.until_ns // SECOND_NS
-        if STOP_S < second <= RESTART_S:
+        from_s, until_s = until_s, batch.until_ns // SECOND_NS
+        if STOP_S <= from_s < RESTART_S:
             continue
-        if second == RESTART_S + 1:
+        if from_s == RESTART_S:
             writer.close()
-            writer = None
+            writer = segment(RESTART_S)
             batch.events.insert(0, Event(RESTART_S * SECOND_NS, "restart", {"pause_s": RESTART_S - STOP_S}))
             batch.events += _events(batch.until_ns)
-        start_ns = (second - 1) * SECOND_NS
-        writer = writer or SegmentWriter(recording, setup, Origin(start_ns, start_ns, 10**18 + start_ns, "test", True))
-        if second == DAMAGED_S:
+        if from_s == DAMAGED_S:
             writer.sync()
             damaged_at = (recording / "segment-0002.mcap").stat().st_size + 100
         writer.write(batch)

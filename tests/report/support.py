@@ -70,7 +70,7 @@ class Page(HTMLParser):
                 self._rows.setdefault(around, []).append([])
             if tag in ("th", "td") and self._rows.get(around):
                 self._rows[around][-1].append("")
-        self.handle_data(" " * (tag in ("br", "div", "dd", "td", "th", "small", "text")))
+        self.handle_data(" " * (tag in ("br", "div", "dd", "td", "th", "li", "small", "text")))
 
     def handle_endtag(self, tag):
         assert self._open.pop()[0] == tag, f"</{tag}> closes nothing, on line {self.getpos()[0]}"

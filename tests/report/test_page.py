@@ -11,10 +11,8 @@ from tests.report.support import Page, outcome_of, pemsd, records, result_in
 from tests.trips import trip
 
 VERDICTS = ["pass", "fail", "void", "incomplete"]
-HTML = (
-    "html head meta link title style body header nav section h1 h2 h3 p div span a b strong small br dl dt dd ol ul li"
-)
-TABLES = "table caption thead tbody tfoot tr th td"
+HTML = "html head meta link title style body header nav section h1 h2 h3 p div span a b strong small br"
+TABLES = "dl dt dd ol ul li table caption thead tbody tfoot tr th td"
 SVG = "figure figcaption svg defs clippath rect g path use text"
 
 
@@ -102,11 +100,10 @@ def test_a_tables_headings_and_a_rule_files_words_stay_text(tmp_path):
 
 
 def test_simulated_time_restarts_and_losses_are_on_the_first_page_and_above_the_signature(pages):
+    flaws = "1 restart, with 30 s not recorded; 1 part lost; at least 7 frames dropped"
     for place in ("marks", "signature"):
         assert "no record of a real drive" in pages["eventful"].text(place)
-        assert "1 restart, with 20 s not recorded; 1 part lost; at least 7 frames dropped" in pages["eventful"].text(
-            place
-        )
+        assert flaws in pages["eventful"].text(place)
     assert "marks" not in pages["pass"].ids
     assert "simulated" not in pages["pass"].text().lower()
 
@@ -114,8 +111,8 @@ def test_simulated_time_restarts_and_losses_are_on_the_first_page_and_above_the_
 def test_each_interruption_is_listed_with_its_time(pages):
     restart, damage = pages["eventful"].rows("interruptions")[1:]
     assert restart[:3] == ["Restart", f"{day.STOP_S}.0", f"{day.RESTART_S}.0"]
-    assert damage[0] == "Damage"
-    assert day.DAMAGED_S - 2 <= float(damage[1]) < day.DAMAGED_S <= float(damage[2]) <= day.DAMAGED_S + 2
+    assert damage[:2] == ["Damage", f"{day.DAMAGED_S}.0"]
+    assert day.DAMAGED_S + 30 <= float(damage[2]) <= day.DAMAGED_S + 60
     assert "segment-0002.mcap" in damage[3]
     assert "The system clock was set by −3600.0 s" in pages["eventful"].text("events")
 

@@ -55,6 +55,10 @@ def _describe(event: Json) -> str:
             return f"Started again, after {after}{closed}"
         case {"kind": "lost", "length_s": length_s}:
             return f"The last {fixed(length_s, 1, 's')} could not be written"
+        case {"kind": "lost", "segment": segment}:
+            return f"Records go on after a damaged part of {segment}"
+        case {"kind": "map", "file": file}:
+            return f"Map {file}: " + (f"SHA-256 {event['sha256']}" if "sha256" in event else str(event.get("error")))
         case {"kind": "clock", "step_s": step_s}:
             return f"The system clock was set by {fixed(step_s, 1, 's')}; no duration follows it"
         case {"kind": "gas_state", "state": state}:

@@ -80,8 +80,8 @@ def _write_outcome(outcome: Outcome, folder: Path, html: str | None) -> None:
     settings, named_files = settings_for_samples(outcome)
     with Staging(folder) as staging:
         _add_tables(staging, outcome)
-        for name, text in named_files.items():
-            staging.add(name, [text])
+        for name, content in named_files.items():
+            staging.add(name, [content])
         staging.add(_SECOND_SETTINGS if _is_users(folder / _SETTINGS) else _SETTINGS, [settings])
         if html is not None:
             staging.add("report.html", [html])

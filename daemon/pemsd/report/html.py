@@ -9,7 +9,7 @@ from pemsd.compare import at_most
 from pemsd.passes.outcome import Outcome
 from pemsd.report import events, facts, recording, wording
 from pemsd.report.charts import quality, windows
-from pemsd.report.charts.canvas import chart_style
+from pemsd.report.charts.canvas import FULL_PT, chart_style
 from pemsd.report.charts.route import route_chart
 from pemsd.report.charts.series import Timeline, shown_samples
 from pemsd.report.charts.thermal import thermal_chart
@@ -73,7 +73,7 @@ def _charts(outcome: Outcome, samples: Columns) -> Json:
         return {
             "speed": timeline.speed(),
             "series": timeline.series(),
-            "route": route_chart(samples),
+            "route": route_chart(samples, outcome.roads, FULL_PT),
             "factors": windows.factor_charts(outcome),
             "validity": windows.validity_chart(outcome),
             "fuel": quality.fuel_chart(outcome, samples),

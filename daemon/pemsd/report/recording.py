@@ -22,13 +22,14 @@ def _restarts(result: Json) -> list[Json]:
 
 
 def _unwritten(result: Json) -> list[Json]:
-    return [event for event in result["events"] if event["kind"] == "lost"]
+    """Not what the reader found lost, which input.damage lists."""
+    return [event for event in result["events"] if event["kind"] == "lost" and "length_s" in event]
 
 
 def interruptions(result: Json) -> list[Interruption]:
     """Restarts of the logger, and parts that could not be written or read, in the order of time."""
     found = [*map(_restart, _restarts(result)), *map(_disk_full, _unwritten(result))]
-    found += map(_loss, result["input"].get("damage", []))
+    found += map(_loss, result["input"]["damage"])
     return sorted(found, key=lambda item: item.from_s or item.to_s or 0)
 
 
@@ -61,7 +62,7 @@ def flaws(result: Json) -> list[str]:
     """For the first page, in a few words each."""
     pauses_s = [event["pause_s"] for event in _restarts(result)]
     away = "an unknown time" if None in pauses_s else given(round(sum(pauses_s), 1), "s")
-    unread = sum(loss["cause"] != "cut" or loss["size_bytes"] > 0 for loss in result["input"].get("damage", []))
+    unread = sum(loss["cause"] != "cut" or loss["size_bytes"] > 0 for loss in result["input"]["damage"])
     lost = unread + len(_unwritten(result))
     dropped = sum(source["counts"].get("dropped", 0) for source in result["sources"].values())
     words = (

@@ -7,6 +7,7 @@ import tomli_w
 
 from pemsd.columns import Json
 from pemsd.passes.outcome import Outcome
+from pemsd.roads.maps.stored import STORED_ROADS, stored_roads
 from pemsd.settings.model import Gas
 from pemsd.settings.rules import RULE_SETS, load_rules
 
@@ -23,10 +24,10 @@ def is_untouched(content: bytes) -> bool:
     return content == _HEADING.format(zlib.crc32(body)).encode() + body
 
 
-def settings_for_samples(outcome: Outcome) -> tuple[bytes, dict[str, str]]:
-    """The settings file, and the text of each file that it names."""
+def settings_for_samples(outcome: Outcome) -> tuple[bytes, dict[str, str | bytes]]:
+    """The settings file, and the content of each file that it names."""
     setup = outcome.setup
-    files: dict[str, str] = {}
+    files: dict[str, str | bytes] = {}
     everything = setup.to_json()["settings"]
     values = {key: everything[key] for key in ("test", "vehicle", "engine", "hydrocarbons", "report")}
     if vin := outcome.result["vehicle"]["vin"]:
@@ -39,6 +40,10 @@ def settings_for_samples(outcome: Outcome) -> tuple[bytes, dict[str, str]]:
         files |= {} if built_in else {_RULES: tomli_w.dumps(setup.rules.model_dump(mode="json"))}
     if zones := setup.settings.map.zones:
         values["map"], files[_ZONES] = {"zones": _ZONES}, setup.files[zones]
+    if outcome.roads:
+        values.setdefault("map", {})["file"], files[STORED_ROADS] = STORED_ROADS, stored_roads(outcome.roads)
+    elif setup.settings.test.trip_method == "map" and not zones:
+        values["map"] = {"file": setup.settings.map.file}  # it could not be read, but the method needs one
     values["gas"] = {name: _gas(drift) for name, drift in outcome.result["drift"].items()}
     if outcome.result["input"]["kind"] != "table":
         values["report"].setdefault("origin_of_the_samples", _origin(outcome.result["input"]))

@@ -9,6 +9,7 @@ from pemsd.columns import Columns, Floats, column, has_values, length, rows
 from pemsd.conformity.course import LeftOut
 from pemsd.emissions.rates import SPECIES, rate_column
 from pemsd.report.csv_rows import LINE_END, Words, csv_rows, significant
+from pemsd.timeline.positions import FILL_METHODS
 from pemsd.timeline.zones import PARTS
 
 _ROWS_AT_ONCE = 1000
@@ -20,8 +21,18 @@ _ALWAYS = (
     *("zero_check", "gps_filled", "in_test", "evaluated", "left_out", "trip_part"),
 )
 _CALCULATED = (*map(rate_column, SPECIES), "calculated_fuel_gs")
-_WHERE_PRESENT = (*_CALCULATED, *channels.CHANNELS, *map(channels.uncorrected, channels.GASES), *channels.FLAGS)
-_WORDS = {"left_out": ["", *(why.name.lower() for why in list(LeftOut)[1:])], "trip_part": list(PARTS)}
+_WHERE_PRESENT = (
+    *_CALCULATED,
+    *channels.CHANNELS,
+    *map(channels.uncorrected, channels.GASES),
+    *channels.FLAGS,
+    "gps_fill_method",
+)
+_WORDS = {
+    "left_out": ["", *(why.name.lower() for why in list(LeftOut)[1:])],
+    "trip_part": list(PARTS),
+    "gps_fill_method": list(FILL_METHODS),
+}
 _MOMENTS = ("start_s", "end_s")  # as in samples.csv, to the digit
 _WINDOW_COLUMNS = (*_MOMENTS, "duration_s", "work_kwh", "co2_kg", "power_pct", "valid", "cold", "urban")
 
@@ -49,7 +60,7 @@ def public_columns(samples: Columns) -> Columns:
 
 
 def cells(name: str, values: Floats) -> list[str]:
-    """The words of a column that holds no numbers: utc, left_out or trip_part."""
+    """The words of a column that holds no numbers."""
     if name == "utc":
         return iso_utc(values)
     words = [*_WORDS[name], ""]

@@ -1,4 +1,4 @@
-"""Grid lines and the figures along an axis. matplotlib makes five artists for each tick, which is half of a report's time."""
+"""Grid lines and the figures along an axis. matplotlib's own ticks, of five artists each, are slow."""
 
 import numpy as np
 from matplotlib import rcParams
@@ -10,6 +10,7 @@ from matplotlib.transforms import ScaledTranslation
 
 _GAP_IN = 3.5 / 72
 _SIZE_PT = 7
+_GRID = {"zorder": 0.5, "solid_capstyle": "butt", "clip_on": False}
 
 
 def replace_scales(axes: Axes) -> None:
@@ -29,10 +30,8 @@ def _replace(axes: Axes, axis: Axis, upright: bool) -> None:
     axis.set_visible(False)
     if wanted["gridOn"] and shown:
         line = np.repeat(list(shown), 3), np.tile([0, 1, np.nan], len(shown))
-        style = {key: rcParams[f"grid.{key}"] for key in ("color", "linewidth")}
-        axes.add_artist(
-            Line2D(*line[::order], transform=blend, zorder=0.5, solid_capstyle="butt", clip_on=False, **style)
-        )
+        style = {key: rcParams[f"grid.{key}"] for key in ("color", "linewidth")} | _GRID
+        axes.add_artist(Line2D(*line[::order], transform=blend, **style))
     if wanted.get("labelleft", wanted.get("labelbottom")):
         beside = blend + ScaledTranslation(*(0, -_GAP_IN)[::order], axes.figure.dpi_scale_trans)
         across, up = ("right", "center_baseline") if upright else ("center", "top")
