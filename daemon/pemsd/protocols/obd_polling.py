@@ -29,7 +29,7 @@ Replies = dict[int, bytes]
 @dataclass
 class _Question:
     request: bytes
-    expected: set[int] | None = None  # where it is not known who will answer, the whole time is waited
+    expected: set[int] | None = None  # where nobody is known to answer, the whole time is waited
     not_before_ns: int = 0
     replies: Replies = field(default_factory=dict)
     pending: set[int] = field(default_factory=set)  # these have asked for time
@@ -78,7 +78,7 @@ class ObdPoller:
     def _take(self, now_ns: int, asked_ns: int, frame: Frame) -> None:
         address, reply, flow_control = self._reassembler.feed(frame)
         question = self._question
-        if flow_control:
+        if flow_control and _answers(frame.data[2:], question.request):
             self._flow_control.append(flow_control._replace(t_ns=now_ns))
         if reply == bytes([pids.NEGATIVE, question.request[0], pids.PENDING]):
             question.pending.add(address)
@@ -176,7 +176,7 @@ class ObdPoller:
             if job is roll_call and self._parameter(replies, 0).keys() != addresses:
                 return
             if job.request == self._dialect.faults_request:
-                job.expected = set(replies) or None
+                job.expected = {*replies, *(job.expected or ())}
             if job.period_ns == _IDENTITY_NS and self._now_ns - began_ns > SECOND_NS:
                 job.period_ns = _RARELY_NS  # no value is read while a unit makes us wait
             job.due_ns = next_on_grid(job.due_ns, job.period_ns, began_ns)
@@ -187,4 +187,4 @@ def _offering(units: Units, wanted: list[int]) -> set[int]:
 
 
 def _answers(reply: bytes, request: bytes) -> bool:
-    return reply[0] == request[0] + pids.POSITIVE or reply.startswith(bytes([pids.NEGATIVE, request[0]]))
+    return reply.startswith((bytes([request[0] + pids.POSITIVE]), bytes([pids.NEGATIVE, request[0]])))
