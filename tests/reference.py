@@ -69,6 +69,8 @@ def limits(rules, fuel, ignition, measured):
     """Pollutant: (limit in g/kWh or particles per kWh, highest CF)."""
     if rules == "euro-7":
         grams = {"nox": 0.26, "co": 1.95, "nmog": 0.105, "ch4": 0.65, "nh3": 0.085, "n2o": 0.26, "pn": 9e11}
+        if fuel == "natural-gas" and "thc" in measured and "ch4" not in measured:
+            grams["thc"] = grams.pop("ch4")
         return {name: (limit, 1.0) for name, limit in grams.items()}
     grams = {"nox": 0.46, "co": 4.0}
     thc_alone = "thc" in measured and "nmhc" not in measured and "ch4" not in measured

@@ -43,7 +43,6 @@ class Fuel:
     u_co2: float
     u_ch4: float
     # What follows are our defaults, typical of market fuel.
-    hydrocarbon_gmol: float  # of the unburnt non-methane part, per carbon atom
     composition: Composition
     density_kgl: float | None
     heating_value_mjkg: float
@@ -54,20 +53,20 @@ class Fuel:
 # fmt: off
 FUELS: dict[str, Fuel] = {
     "diesel": Fuel(1.2943, 0.001586, 0.000966, 0.000482, 0.001517, 0.000553,
-                   13.98, Composition(86.5, 13.5), 0.835, 42.7, "compression"),
+                   Composition(86.5, 13.5), 0.835, 42.7, "compression"),
     "ed95": Fuel(1.2768, 0.001609, 0.000980, 0.000780, 0.001539, 0.000561,
-                 22.31, Composition(53.8, 13.2, 33.0), 0.820, 25.4, "compression"),
+                 Composition(53.8, 13.2, 33.0), 0.820, 25.4, "compression"),
     "natural-gas": Fuel(1.2661, 0.001621, 0.000987, 0.000528, 0.001551, 0.000565,
-                        14.96, Composition(73.0, 23.4, 1.2, 2.4), None, 48.0, gaseous=True),
+                        Composition(73.0, 23.4, 1.2, 2.4), None, 48.0, gaseous=True),
     "propane": Fuel(1.2805, 0.001603, 0.000976, 0.000512, 0.001533, 0.000559,
-                    14.70, Composition(81.7, 18.3), 0.508, 46.3, gaseous=True),
+                    Composition(81.7, 18.3), 0.508, 46.3, gaseous=True),
     "butane": Fuel(1.2832, 0.001600, 0.000974, 0.000505, 0.001530, 0.000558,
-                   14.53, Composition(82.7, 17.3), 0.584, 45.7, gaseous=True),
+                   Composition(82.7, 17.3), 0.584, 45.7, gaseous=True),
     "lpg": Fuel(1.2811, 0.001602, 0.000976, 0.000510, 0.001533, 0.000559,
-                14.65, Composition(82.0, 18.0), 0.538, 46.0, gaseous=True),
+                Composition(82.0, 18.0), 0.538, 46.0, gaseous=True),
     "petrol-e10": Fuel(1.2931, 0.001587, 0.000966, 0.000499, 0.001518, 0.000553,
-                       14.47, Composition(83.0, 13.4, 3.6), 0.743, 41.5),
+                       Composition(83.0, 13.4, 3.6), 0.743, 41.5),
     "e85": Fuel(1.2797, 0.001604, 0.000977, 0.000730, 0.001534, 0.000559,
-                20.93, Composition(57.4, 13.2, 29.4), 0.786, 29.1),
+                Composition(57.4, 13.2, 29.4), 0.786, 29.1),
 }
 # fmt: on

@@ -89,6 +89,7 @@ class Evaluation:
     def _begin(self) -> None:
         self.course = Course(self._setup, self._step_s, self._limits, self._measured, self._shelves)
         self._checks = [check(self.course) for check in CHECKS]
+        self.assessed: Columns = {}  # the samples that joined the test last
         self._fed: int | None = None  # the index after the last sample known to belong to the test
 
     @property
@@ -96,6 +97,8 @@ class Evaluation:
         """All of them. With shelves this takes time and memory, so a status uses `recent` and `overview`."""
         samples = self._history.everything()
         _put_outside(samples, self._started or 0)
+        if samples and self.course.trip.by_map and not self.course.trip.known:
+            return samples | {"_part": np.full(length(samples), np.nan)}
         return samples
 
     @property
@@ -131,7 +134,7 @@ class Evaluation:
         self._history.settle(offset + count if self._fed is None or self._operator_finished else self._fed)
 
     def _assess(self, samples: Columns) -> None:
-        block = self.course.feed(samples)
+        block = self.assessed = self.course.feed(samples)
         samples["_left_out"][:], samples["_part"][:] = block["_left_out"], block["_part"]
         for check in self._checks:
             check.feed(block)

@@ -30,8 +30,7 @@ def find_limits(setup: Setup, measured: set[str]) -> tuple[dict[str, Limit], lis
     present = {name for name in POLLUTANTS if concentration_column(name) in measured}
     # Appendix 1, 1: a gas engine may measure THC alone.
     if engine.fuel and FUELS[engine.fuel].gaseous and "thc" in present and "thc" not in limited:
-        non_methane = "nmog" if "nmog" in limited else "nmhc"
-        replaced = ["ch4", non_methane] if engine.fuel == "natural-gas" else [non_methane]
+        replaced = ["ch4", "nmhc"] if engine.fuel == "natural-gas" else ["nmhc"]
         if replaced[0] in limited and not present.intersection(replaced):
             limited = {name: name for name in limited if name not in replaced} | {"thc": replaced[0]}
     limits = {

@@ -83,6 +83,10 @@ class Trip:
         return [100 * count / max(sum(self.samples), 1) for count in self.samples]
 
     def summary(self) -> Json:
+        if self.by_map and not self.known:
+            nothing = {"share_pct": 0.0, "mean_speed_kmh": None, "duration_s": 0.0, "distance_km": 0.0}
+            targets_pct = self.targets_pct or (None, None, None)
+            return {part: nothing | {"target_pct": pct} for part, pct in zip(PARTS, targets_pct, strict=True)}
         return {
             part: {
                 "share_pct": self.shares_pct()[index],

@@ -62,7 +62,6 @@ class Drift:
             "zero_drift_pct": zero_pct,
             "span_drift_pct": span_pct,
             "zero_checks": [{"time_s": time_s, "response_ppm": value} for time_s, value in self.zeros],
-            "corrected": self.corrects,
         }
 
 

@@ -14,10 +14,17 @@ def humidity_gkg(relative_pct: Floats, ambient_k: Floats, ambient_kpa: Floats) -
     return np.asarray(622 * vapour_kpa / (ambient_kpa - vapour_kpa))
 
 
-def dry_to_wet(dry_carbon_ppm: Floats, humidity: Floats, fuel: Composition) -> Floats:
-    """The factor k, from dry CO2 plus dry CO."""
-    intake_water = 1.608 * humidity / (1000 + 1.608 * humidity)
-    return 1.008 * (1 / (1 + 0.005 * fuel.hydrogen_ratio * dry_carbon_ppm / 1e4) - intake_water)
+def dry_to_wet(dry_ppm: Floats, humidity: Floats, fuel: Composition, wet_ppm: Floats | float = 0.0) -> Floats:
+    """The factor k, from the sum of CO2 and CO, of which a part may have been measured wet.
+
+    With dry = wet / k, the formula k = 1.008 × (1 / (1 + 0.005 α × dry %) − intake water) is a quadratic in k.
+    Its root is the value that iterating would reach.
+    """
+    water = 1.008 * 1.608 * humidity / (1000 + 1.608 * humidity)
+    per_ppm = 0.005 * fuel.hydrogen_ratio / 1e4
+    dry, wet = 1 + per_ppm * dry_ppm, per_ppm * wet_ppm
+    linear = 1.008 - wet - water * dry
+    return np.asarray((linear + np.sqrt(np.maximum(linear**2 - 4 * dry * wet * water, 0))) / (2 * dry))
 
 
 def calculated_fuel_gs(

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from pemsd.channels import uncorrected
 from pemsd.columns import Columns, Floats, carry_forward, column, first_of, length, or_else
 from pemsd.emissions import formulas
 from pemsd.fuels import FUELS, MOLAR_VOLUME_L, Composition, Fuel
 from pemsd.settings.model import Settings
 
 ASSUMED_HUMIDITY_GKG = 10.71  # the reference humidity of the regulation's NOx correction
-_GMOL = {"nh3": 17.0305, "n2o": 44.0128}
+_GMOL = {"nh3": 17.031, "n2o": 44.013}
 SPECIES = ("co2", "nox", "co", "thc", "nmhc", "nmog", "ch4", "nh3", "n2o", "pn")
 _DERIVED_FROM = {
     "nox_ppm": [{"no_ppm", "no2_ppm"}],
@@ -30,19 +31,26 @@ def with_derived(measured: set[str]) -> set[str]:
     return measured | {name for name, ways in _DERIVED_FROM.items() if any(way <= measured for way in ways)}
 
 
+def sources_of(name: str, measured: set[str]) -> set[str]:
+    """The measured channels that give a gas: itself, or those that it follows from."""
+    if name in measured:
+        return {name}
+    return next((way for way in _DERIVED_FROM.get(name, []) if way <= measured), set())
+
+
 def u_values(fuel_name: str) -> dict[str, float]:
     """Times concentration and exhaust flow in kg/s, each gives its rate."""
     fuel = FUELS[fuel_name]
-    by_molar_mass = _GMOL | {"nmog": fuel.hydrocarbon_gmol}
     return {
         "co2": fuel.u_co2,
         "nox": fuel.u_nox,
         "co": fuel.u_co,
         "thc": fuel.u_ch4 if fuel_name == "natural-gas" else fuel.u_hc,
         "nmhc": fuel.u_hc,
+        "nmog": fuel.u_hc,  # as C1 it has the molar mass of the fuel's hydrocarbons
         "ch4": fuel.u_ch4,
         "pn": 1 / fuel.exhaust_density_kgm3,
-    } | {name: gmol / MOLAR_VOLUME_L / fuel.exhaust_density_kgm3 / 1000 for name, gmol in by_molar_mass.items()}
+    } | {name: gmol / MOLAR_VOLUME_L / fuel.exhaust_density_kgm3 / 1000 for name, gmol in _GMOL.items()}
 
 
 class Emissions:
@@ -77,6 +85,11 @@ class Emissions:
         block["calculated_fuel_gs"] = formulas.calculated_fuel_gs(flow_kgh, *gases, humidity, composition)
         return block
 
+    def wet_factor(self, block: Columns) -> Floats:
+        """k, which turns a dry reading into a wet one."""
+        composition = self._settings.engine.composition
+        return self._wet_factor(block, self._humidity(block), composition) if composition else np.ones(length(block))
+
     def _humidity(self, block: Columns) -> Floats:
         """A gap in the weather leaves no sample out, so the last value stands."""
         weather = (column(block, name) for name in ("humidity_pct", "ambient_k", "ambient_kpa"))
@@ -88,15 +101,18 @@ class Emissions:
 
     def _wet_factor(self, block: Columns, humidity: Floats, fuel: Composition) -> Floats:
         carbon = {"co2_ppm": column(block, "co2_ppm"), "co_ppm": or_else(column(block, "co_ppm"), 0)}
-        factor = np.ones(length(block))
-        for _ in range(10):  # a gas measured wet needs k to give its dry value; each round gains a digit
-            dry_ppm = [values if name in self._dry else values / factor for name, values in carbon.items()]
-            factor = formulas.dry_to_wet(dry_ppm[0] + dry_ppm[1], humidity, fuel)
-        return factor
+        dry_ppm, wet_ppm = (
+            sum((values for name, values in carbon.items() if (name in self._dry) == dry), np.zeros(len(humidity)))
+            for dry in (True, False)
+        )
+        return formulas.dry_to_wet(dry_ppm, humidity, fuel, wet_ppm)
 
     def _derive_gases(self, block: Columns) -> None:
-        wanted, hydrocarbons = with_derived(self._measured) - self._measured, self._settings.hydrocarbons
-        thc = column(block, "thc_ppm")
+        # A gas with an uncorrected twin was derived for the drift correction.
+        wanted = {name for name in with_derived(self._measured) - self._measured if uncorrected(name) not in block}
+        if not wanted:
+            return
+        thc, hydrocarbons = column(block, "thc_ppm"), self._settings.hydrocarbons
         derived = {"nox_ppm": column(block, "no_ppm") + column(block, "no2_ppm")}
         if "ch4_ppm" in self._measured:
             derived["nmhc_ppm"] = thc - hydrocarbons.ch4_response_factor * column(block, "ch4_ppm")

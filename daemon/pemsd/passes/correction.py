@@ -2,25 +2,32 @@
 
 import numpy as np
 
-from pemsd import channels
-from pemsd.columns import Columns
+from pemsd.channels import uncorrected
+from pemsd.columns import Columns, column
 from pemsd.emissions.drift import Drift
-from pemsd.emissions.rates import Emissions, with_derived
+from pemsd.emissions.rates import Emissions, sources_of, with_derived
 from pemsd.settings.setup import Setup
 
 
 def correct_drift(setup: Setup, samples: Columns, drifts: dict[str, Drift], dry: set[str]) -> Columns:
     """Corrects what the analyser read, dry or wet. A gas with an uncorrected twin has been corrected before."""
-    corrected = {
-        name: drift.correct(samples["time_s"], samples[name])
+    measured, time_s = set(samples), column(samples, "time_s")
+    due = {
+        name: drift
         for name, drift in drifts.items()
-        if drift.corrects and name in samples and channels.uncorrected(name) not in samples
+        if drift.corrects and sources_of(name, measured) and uncorrected(name) not in samples
     }
-    if not corrected:
+    if not due:
         return samples
-    measured = set(samples)
-    before = Emissions(setup.settings, measured, dry).feed(samples)
-    after = Emissions(setup.settings, measured, dry).feed(samples | corrected)
-    derived = with_derived(measured) - measured
-    moved = [name for name in derived if name in before and not np.array_equal(before[name], after[name], True)]
-    return samples | corrected | {channels.uncorrected(name): before[name] for name in (*corrected, *sorted(moved))}
+    corrected = samples | {name: drift.correct(time_s, samples[name]) for name, drift in due.items() if name in samples}
+    before, after = (Emissions(setup.settings, measured, dry).feed(block) for block in (samples, corrected))
+    twins = {uncorrected(name): before[name] for name in due if name in samples}
+    for name in sorted((with_derived(measured) - measured) & before.keys()):
+        # Responses of its own cover the drift of its sources, so they correct the value from the sources as read.
+        if name in due:
+            factors = [Emissions(setup.settings, measured, dry).wet_factor(block) for block in (samples, corrected)]
+            was_wet, is_wet = factors if sources_of(name, measured) <= dry else (1.0, 1.0)
+            after[name] = np.round(due[name].correct(time_s, before[name] / was_wet) * is_wet, 9)
+        if name in due or sources_of(name, measured) & due.keys():
+            twins |= {name: after[name], uncorrected(name): before[name]}
+    return corrected | twins

@@ -13,6 +13,8 @@ from pemsd.conformity.limits import LABELS
 from pemsd.conformity.tally import Total
 from pemsd.emissions.drift import Drift
 
+_MAIN_SOURCE = {"nox_ppm": "no_ppm", "nmhc_ppm": "thc_ppm"}  # its responses count for the gas that follows from it
+
 
 def _label(channel: str) -> str:
     name = channel.removesuffix("_ppm")
@@ -53,7 +55,10 @@ class DriftCheck(Check):
 
     def describe(self) -> Json:
         effects = self.effects_pct()
-        return {name: drift.describe() | {"effect_pct": effects.get(name)} for name, drift in self.drifts.items()}
+        return {
+            name: drift.describe() | {"corrected": name in self._corrected, "effect_pct": effects.get(name)}
+            for name, drift in self.drifts.items()
+        }
 
     def find(self) -> Finding:
         whole = {name: drift for name, drift in self.drifts.items() if name in self._read and not drift.lacks}
@@ -81,8 +86,7 @@ class DriftCheck(Check):
         if due := [_label(name) for name, item in whole.items() if item.correct_span and name not in self._corrected]:
             status = WARN
             sentences.append(f"{', '.join(due)} will be corrected, and judged, when the test is closed.")
-        checked = {*whole, *(["nox_ppm"] if "no_ppm" in whole else []), *(["nmhc_ppm"] if "thc_ppm" in whole else [])}
-        if unchecked := [_label(name) for name in self._limited if name not in checked]:
+        if unchecked := [_label(name) for name in self._limited if not whole.keys() & {name, _MAIN_SOURCE.get(name)}]:
             sentences.append(f"No whole zero and span results for {', '.join(unchecked)}.")
             status = NOT_ASSESSED if len(unchecked) == len(self._limited) else status
         return Finding(status, " ".join(sentences), worst_pct)
