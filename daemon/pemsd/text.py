@@ -95,7 +95,9 @@ def decode(data: bytes, encoding: str | None = None) -> str:
             # Byte by byte, for a file that was edited on two systems holds both.
             text = re.sub("[\udc80-\udcff]+", _as_windows_1252, data.decode("utf-8", "surrogateescape"))
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text and "\n" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    return text.replace("\r", "\n") if "\r" in text else text
 
 
 def read_text(path: Path, limit_mib: int, encoding: str | None = None) -> str:

@@ -174,7 +174,8 @@ def test_own_samples_ignore_the_table_settings(read):
     )
     expected = {"nox_ppm": [5.125, np.nan], "nox_uncorrected_ppm": [5.5, np.nan], "utc": [86400, np.nan]}
     assert_equal(table.columns, expected | {"time_s": [0, 1]})
-    assert (table.own, table.notes) == (True, [])
+    assert table.own
+    assert table.notes == ["The table's nox_ppm had been corrected for drift, which is not done again."]
 
 
 def test_mapped_names_may_begin_with_a_number(read):

@@ -8,6 +8,7 @@ import numpy as np
 from pemsd.columns import Ints
 from pemsd.tables import limits
 from pemsd.tables.layout import Layout
+from pemsd.tables.plain import read_plain
 from pemsd.tables.rows import split_rows
 from pemsd.tables.sheet import Sheet, TableError, count
 
@@ -24,6 +25,11 @@ def gather(lines: list[str], layout: Layout, notes: list[str]) -> Sheet:
     end = _end(lines, layout.start)
     if width * (end - layout.start) > limits.CELLS:
         raise TableError(f"more than the limit of {limits.CELLS:,} cells. Remove the columns not needed.")
+    return read_plain(lines, end, layout) or _split(lines, end, layout, notes)
+
+
+def _split(lines: list[str], end: int, layout: Layout, notes: list[str]) -> Sheet:
+    width = len(layout.headings)
     numbers: list[int] = []
     sizes: list[int] = []
     parts: list[list[str]] = [[] for _ in layout.headings]

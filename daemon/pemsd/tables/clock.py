@@ -18,6 +18,7 @@ _TIME = re.compile(
     r" ?(?:([AP])\.? ?M\.?)? ?(Z|UTC|GMT)? ?(?:([-+])(\d\d?):?(\d\d)?)?",
     re.I,
 )
+_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.(\d{1,9}))?Z\n", re.A)
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,35 @@ def is_clock(text: str) -> bool:
     return 2 * sum(":" in cell for cell in sample) >= sum(any(map(str.isdigit, cell)) for cell in sample) > 0
 
 
+def _read_iso(text: str) -> Clock | None:
+    """All at once, where every cell has the same form of ISO 8601 in UTC, as in our own tables."""
+    first = _ISO.match(text)
+    if not first or not text.isascii() or (len(text) + 1) % first.end():
+        return None
+    cells = np.frombuffer(f"{text}\n".encode(), np.uint8).reshape(-1, first.end())
+    digits = cells - np.uint8(ord("0"))
+    is_digit = digits[0] <= 9
+    if (digits[:, is_digit] > 9).any() or (cells[:, ~is_digit] != cells[0, ~is_digit]).any():
+        return None
+
+    def figure(start: int, stop: int) -> Floats:
+        return digits[:, start:stop] @ 10.0 ** np.arange(stop - start - 1, -1, -1)
+
+    minute, second, decimals = figure(14, 16), figure(17, 19), len(first[1] or "")
+    changes = np.flatnonzero(np.diff(figure(0, 4) * 1e4 + figure(5, 7) * 100 + figure(8, 10), prepend=-1))
+    if len(changes) > 10 or minute.max() > 59 or second.max() > 60:
+        return None
+    days = np.array([_day_number(cells[row, :10].tobytes().decode(), "dmy", False) for row in changes])
+    if np.isnan(days).any():
+        return None
+    day_s = np.repeat(days * float(_DAY_S), np.diff(changes, append=len(cells)))
+    seconds = 3600 * figure(11, 13) + 60 * minute + second + figure(20, 20 + decimals) / 10**decimals
+    return Clock(np.round(day_s - day_s[0] + seconds - seconds[0], 9), day_s + seconds, zoned=True)
+
+
 def read_clock(sheet: Sheet, heading: Heading, dates: Heading | None, order: str | None) -> Clock:
+    if clock := _read_iso(sheet.text(heading)):
+        return clock
     cells = sheet.text(heading).split("\n")
     seconds = np.full(len(cells), np.nan)
     days = [""] * len(cells)

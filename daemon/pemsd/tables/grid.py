@@ -23,16 +23,18 @@ class Grid:
 
     def place(self, rows: Columns) -> Columns:
         placed = {"time_s": self.time_s}
+        starts = np.flatnonzero(np.diff(self.slots, prepend=-1))
         for name, values in rows.items():
-            placed[name] = self._column(name, values)
+            placed[name] = self._column(name, values, starts)
             if name in _LATCHED:
                 skipped = np.bincount(self.slots) == 0
                 placed[name] = np.where(skipped, carry_forward(placed[name]), placed[name])
         return placed
 
-    def _column(self, name: str, values: Floats) -> Floats:
+    def _column(self, name: str, values: Floats, starts: Ints) -> Floats:
+        if len(starts) == len(values) == len(self.time_s):
+            return values
         column = np.full(len(self.time_s), np.nan)
-        starts = np.flatnonzero(np.diff(self.slots, prepend=-1))
         if len(starts) == len(values):
             column[self.slots] = values
         elif name in channels.FLAGS or name in ("regeneration", "malfunction_lamp", "fault_count"):

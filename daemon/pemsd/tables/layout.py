@@ -47,6 +47,8 @@ def find_layout(lines: list[str], table: Table) -> Layout:
         if separator == " " and found:
             break
         for index, (_, cells) in enumerate(rows):
+            if len(cells) <= best:
+                continue
             score = _known_names(cells, mapped) if separator != " " or _is_aligned(rows, index) else 0
             if score > best:
                 best, found = score, (separator, index)
@@ -57,8 +59,10 @@ def find_layout(lines: list[str], table: Table) -> Layout:
 
 def _known_names(cells: list[str], mapped: set[str]) -> int:
     words = {cell.strip() for cell in cells[: limits.COLUMNS] if len(cell) < 200 and _LETTERS.search(cell)}
+    # None of our names begins with a figure, which spares looking up each row's clock time.
     return sum(
-        bool({squash(word), squash(names.split_brackets(word)[0])} & mapped) or names.is_known(word)
+        bool(mapped and {squash(word), squash(names.split_brackets(word)[0])} & mapped)
+        or (not word[0].isdigit() and names.is_known(word))
         for word in words
         if word
     )

@@ -71,6 +71,11 @@ def tidy(text: str, unit: str) -> str:
     return "\n".join([odd.get(cell, cell) for cell in cells])
 
 
+def proves(text: str, mark: str) -> bool:
+    """Whether a cell can be read with this decimal mark only."""
+    return mark in _proofs(text)
+
+
 def _proofs(text: str) -> dict[str, re.Match[str]]:
     found = {}
     for mark, other in _OTHER.items():

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pemsd.channels import GASES, uncorrected
 from pemsd.columns import Columns, has_values
 from pemsd.errors import InputError
 from pemsd.settings.model import Settings, Table
@@ -50,9 +51,11 @@ def _lines(data: bytes, encoding: str | None) -> list[str]:
     text = decode(data, encoding)
     if not text or text.isspace():
         raise TableError("the file is empty.")
-    if text.count("\n") > limits.ROWS + limits.LINES_ABOVE_HEADER:
+    most = limits.ROWS + limits.LINES_ABOVE_HEADER
+    lines = text.split("\n", most + 1)
+    if len(lines) > most + 1:
         raise TableError(f"more than the limit of {limits.ROWS:,} rows.")
-    return text.split("\n")
+    return lines
 
 
 def _open(data: bytes, table: Table) -> tuple[list[str], Layout, Table]:
@@ -87,6 +90,8 @@ def _samples(sheet: Sheet, table: Table, own: bool, notes: list[str]) -> tuple[C
         _note_unused(sheet, used, notes)
         if has_values(rows, "ecu_exhaust_flow_kgh") and not has_values(rows, "exhaust_flow_kgh"):
             notes.append('The only exhaust mass flow is the ECU\'s; test.exhaust_flow = "ecu" uses it.')
+    if corrected := [gas for gas in GASES if uncorrected(gas) in rows]:
+        notes.append(f"The table's {listing(corrected)} had been corrected for drift, which is not done again.")
     if times.utc is not None:
         rows["utc"] = times.utc[kept]
     if "gps_filled" not in rows and rows.keys() & {"latitude_deg", "longitude_deg"}:

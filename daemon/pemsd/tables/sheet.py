@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pemsd.columns import Bools, Ints
+from pemsd.columns import Bools, Floats, Ints
 
 
 class TableError(Exception):
@@ -44,6 +44,10 @@ class Sheet:
 
     def text(self, heading: Heading) -> str:
         return self.texts[heading.number - 1]
+
+    def plain(self, heading: Heading) -> Floats | None:
+        """The column's values, where they were read as plain numbers at once."""
+        return None
 
     def cell(self, heading: Heading, row: int) -> str:
         return self.text(heading).split("\n", row + 1)[row].strip()

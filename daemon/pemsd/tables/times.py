@@ -28,7 +28,9 @@ class Times:
 def holds_numbers(sheet: Sheet, choice: Choice) -> bool:
     """False for dates and clock times, whose points and commas say nothing about the decimal mark."""
     target = choice.meaning.target
-    return target != DATE and not (target in (TIME, UTC, STAMP) and is_clock(sheet.text(choice.heading)))
+    if target not in (TIME, UTC, STAMP) or sheet.plain(choice.heading) is not None:
+        return target != DATE
+    return not is_clock(sheet.text(choice.heading))
 
 
 def read_times(
@@ -148,6 +150,8 @@ def _check(sheet: Sheet, heading: Heading, time_s: Floats) -> None:
 def _note_untimed(
     sheet: Sheet, heading: Heading, untimed: Bools, parsed: dict[Choice, Parsed], notes: list[str]
 ) -> None:
+    if not untimed.any():
+        return
     # Rows of text alone, such as comments and repeated headers, lose nothing.
     lost = untimed & np.any([~np.isnan(cells.values) for cells in parsed.values()], axis=0)
     if lost.sum() > (~untimed).sum():

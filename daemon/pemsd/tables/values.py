@@ -7,6 +7,7 @@ from pemsd.columns import Bools, Columns, Floats
 from pemsd.tables import names, numbers, words
 from pemsd.tables.choice import Choice
 from pemsd.tables.numbers import Parsed
+from pemsd.tables.plain import PlainSheet
 from pemsd.tables.sheet import Sheet, TableError, count, quote
 from pemsd.tables.unit_text import symbol
 
@@ -17,15 +18,28 @@ _ROUNDING = 1e-3  # of the largest value: what one quantity in two units may dif
 
 def parse(sheet: Sheet, choices: list[Choice], decimal: str | None) -> dict[Choice, Parsed]:
     """The cells as numbers, in the file's units."""
-    texts = {choice: _tidy(sheet.text(choice.heading), choice.meaning) for choice in choices}
-    marks = numbers.decimal_marks(sheet, {choice.heading: text for choice, text in texts.items()}, decimal)
-    parsed = {}
-    for choice, text in texts.items():
-        parsed[choice] = numbers.to_numbers(text, marks[choice.heading])
+    if isinstance(sheet, PlainSheet) and _is_settled(sheet, choices, decimal):
+        readable = np.zeros(len(sheet.lines), bool)
+        parsed = {choice: Parsed(sheet.numbers[choice.heading], readable) for choice in choices}
+    else:
+        texts = {choice: _tidy(sheet.text(choice.heading), choice.meaning) for choice in choices}
+        marks = numbers.decimal_marks(sheet, {choice.heading: text for choice, text in texts.items()}, decimal)
+        parsed = {choice: numbers.to_numbers(text, marks[choice.heading]) for choice, text in texts.items()}
+    for choice, cells in parsed.items():
         if (choice.scale, choice.offset) != (1, 0):
             with np.errstate(all="ignore"):
-                parsed[choice].values[:] = parsed[choice].values * choice.scale + choice.offset
+                parsed[choice] = Parsed(cells.values * choice.scale + choice.offset, cells.unreadable)
     return parsed
+
+
+def _is_settled(sheet: PlainSheet, choices: list[Choice], decimal: str | None) -> bool:
+    """Whether these columns are all plain numbers, and were read with a decimal mark that is beyond doubt."""
+    if any(choice.heading not in sheet.numbers for choice in choices):
+        return False
+    if decimal:
+        return decimal == sheet.decimal
+    samples = (sheet.sample(choice.heading) for choice in choices)
+    return sheet.separator == "," or any(numbers.proves(text, sheet.decimal) for text in samples)
 
 
 def _tidy(text: str, meaning: names.Meaning) -> str:
@@ -39,18 +53,20 @@ def _tidy(text: str, meaning: names.Meaning) -> str:
 def read_channels(sheet: Sheet, parsed: dict[Choice, Parsed], kept: Bools, notes: list[str]) -> Columns:
     """The kept rows of each channel and flag."""
     by_target: dict[str, dict[Choice, Floats]] = {}
+    all_kept = kept.all()
     for choice, cells in parsed.items():
         target = choice.meaning.target
         if target not in names.CLOCKS:
             _note_unreadable(sheet, choice, cells, kept, notes)
-            values = _screen(sheet, choice, np.where(kept, cells.values, np.nan), notes)
+            values = _screen(sheet, choice, cells.values if all_kept else np.where(kept, cells.values, np.nan), notes)
             by_target.setdefault("zero_check" if target == names.ACTIVE else target, {})[choice] = values
-    return {target: options[pick(sheet, options, notes)][kept] for target, options in by_target.items()}
+    which = slice(None) if all_kept else kept
+    return {target: options[pick(sheet, options, notes)][which] for target, options in by_target.items()}
 
 
 def _note_unreadable(sheet: Sheet, choice: Choice, cells: Parsed, kept: Bools, notes: list[str]) -> None:
     heading, target = choice.heading, choice.meaning.target
-    if target in _ANGLES and words.lost_degrees(sheet.text(heading)):
+    if target in _ANGLES and sheet.plain(heading) is None and words.lost_degrees(sheet.text(heading)):
         filled = kept & np.array([":" in cell for cell in sheet.text(heading).split("\n")])
         notes.append(
             f"{heading.label} has lost its degrees, as when a spreadsheet takes deg:min:s for a time "

@@ -1,0 +1,134 @@
+"""The quick way through a regular table: numpy reads the columns of plain numbers, and no cell becomes a string.
+
+Whatever is not regular is left to body.py and numbers.py, which give the same values for what is.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pemsd.columns import Floats
+from pemsd.tables.layout import Layout
+from pemsd.tables.sheet import Heading, Sheet
+
+_CHUNK_ROWS = 2048
+_SAMPLED_ROWS = 40
+_PLAIN = re.compile(r" *(?:[-+]?[\d.,]+(?:e[-+]?\d+)?|nan)? *", re.I | re.A)
+
+
+@dataclass(frozen=True)
+class PlainSheet(Sheet):
+    """Each row has a cell for each heading, and no quotes."""
+
+    rows: list[str]
+    numbers: dict[Heading, Floats]
+    decimal: str
+
+    def plain(self, heading: Heading) -> Floats | None:
+        return self.numbers.get(heading)
+
+    @cached_property
+    def _split(self) -> dict[Heading, str]:
+        return {}
+
+    def text(self, heading: Heading) -> str:
+        if heading not in self._split:
+            if len(self._split) < 3:  # a clock and a date, as a rule
+                self._split[heading] = "\n".join(self._cells(heading, self.rows))
+            else:
+                self._split.update(zip(self.headings, self._all_texts(), strict=True))
+        return self._split[heading]
+
+    def _cells(self, heading: Heading, rows: list[str]) -> list[str]:
+        separator, number = self.separator, heading.number
+        return [row.split(separator, number)[number - 1] for row in rows]
+
+    def _all_texts(self) -> list[str]:
+        width = len(self.headings)
+        parts: list[list[str]] = [[] for _ in range(width)]
+        for start in range(0, len(self.rows), _CHUNK_ROWS):
+            cells = self.separator.join(self.rows[start : start + _CHUNK_ROWS]).split(self.separator)
+            for index, part in enumerate(parts):
+                part.append("\n".join(cells[index::width]))
+        return ["\n".join(part) for part in parts]
+
+    def sample(self, heading: Heading) -> str:
+        return "\n".join(self._cells(heading, _spread(self.rows)))
+
+    def cell(self, heading: Heading, row: int) -> str:
+        return self._cells(heading, [self.rows[row]])[0].strip()
+
+    def is_empty(self, heading: Heading) -> bool:
+        values = self.plain(heading)
+        if self.sample(heading).strip() or (values is not None and not np.isnan(values).all()):
+            return False
+        return super().is_empty(heading)
+
+
+def _spread(rows: list[str]) -> list[str]:
+    return rows[:: max(len(rows) // _SAMPLED_ROWS, 1)]
+
+
+def read_plain(lines: list[str], end: int, layout: Layout) -> PlainSheet | None:
+    rows, separator, width = lines[layout.start : end], layout.separator, len(layout.headings)
+    sample = [row.split(separator) for row in _spread(rows)]
+    if separator not in ",;\t|" or not rows or any(len(cells) != width for cells in sample):
+        return None
+    numeric = [index for index in range(width) if all(_PLAIN.fullmatch(cells[index]) for cells in sample)]
+    if not numeric:
+        return None
+    decimal = "," if any("," in cells[index] for cells in sample for index in numeric) else "."
+    values = np.empty((len(numeric), len(rows)))
+    gaps = any(not cells[index] for cells in sample for index in numeric)
+    for start in range(0, len(rows), _CHUNK_ROWS):
+        part = rows[start : start + _CHUNK_ROWS]
+        chunk = None if gaps else _load(part, layout, numeric, decimal, gaps=False)
+        if chunk is None and (chunk := _load(part, layout, numeric, decimal, gaps=True)) is None:
+            return None
+        values[:, start : start + _CHUNK_ROWS] = chunk.T
+    return PlainSheet(
+        layout.headings,
+        layout.header_line,
+        separator,
+        np.arange(layout.start + 1, end + 1),
+        [],
+        rows,
+        {layout.headings[index]: column for index, column in zip(numeric, values, strict=True)},
+        decimal,
+    )
+
+
+def _load(rows: list[str], layout: Layout, numeric: list[int], decimal: str, gaps: bool) -> Floats | None:
+    """None unless every row is regular and every cell of these columns is a finite number or missing."""
+    separator, width, count = layout.separator, len(layout.headings), len(rows)
+    text = "\n".join(rows)
+    # numpy reads "+nan" as missing, which is an unreadable cell elsewhere.
+    if '"' in text or ("+" in text and "+n" in text.lower()) or not all(rows):
+        return None
+    if decimal == ",":
+        # Swapped, so that a point is an error for numpy.
+        text = text.replace(".", "?").replace(",", ".")
+    if gaps:
+        text = _fill_empty_cells(text, separator)
+    # Columns of text are read as one letter each, so that numpy still counts every row's cells.
+    kinds = [(str(index), "f8" if index in numeric else "U1") for index in range(width)]
+    source = text.split("\n") if gaps or decimal == "," else rows
+    try:
+        if len(numeric) == width:
+            values = np.loadtxt(source, delimiter=separator, comments=None, ndmin=2)
+        else:
+            records = np.loadtxt(source, kinds, delimiter=separator, comments=None, ndmin=1)
+            values = np.array([records[str(index)] for index in numeric]).T
+    except ValueError:
+        return None
+    return values if values.shape == (count, len(numeric)) and not np.isinf(values).any() else None
+
+
+def _fill_empty_cells(text: str, separator: str) -> str:
+    data = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    ends = (data == ord(separator)) | (data == ord("\n"))
+    empty = np.flatnonzero(ends[:-1] & ends[1:]) + 1
+    # 0xFF stands in no UTF-8 text.
+    return np.insert(data, empty, 0xFF)[1:-1].tobytes().replace(b"\xff", b"nan").decode()
