@@ -76,6 +76,8 @@ def read_temperatures(path: Path, clause: str) -> Temperatures:
     _, operating = Operation(load_rules(RULE_SETS[0], Path()).test.engine_on_rpm).feed(samples)
     if not operating.any():
         raise InputError(f"{path}: the engine never runs between the start and the finish.")
+    if idle_s := int((~operating).sum() * step_s):
+        notes.append(f"{path.name}: {idle_s} s with the engine off, or outside start and finish, are left out.")
     samples = rows(samples | {"time_s": time_s}, operating)
     regenerations = Regenerations(step_s)
     regenerations.feed(samples["time_s"], column(samples, "regeneration"), hottest(samples, sensors))
