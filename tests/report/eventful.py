@@ -16,6 +16,7 @@ from pemsim.model.day import simulate
 from pemsim.scenario import Fault, Scenario
 from pemsim.settings import logger_settings
 from pemsim.trip import write_trip
+from pemsim.wire import ecu
 
 MARKUP = "</td></title></style><script>window.ran=1</script><img src=x onerror='window.ran=1'> {{ 7*7 }} &amp;"
 FORMULA = '=HYPERLINK("http://localhost/","x")'
@@ -67,7 +68,7 @@ def _batches(folder):
     batches = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(truck, "VIN", VIN)
-        patch.setattr(truck, "CALIBRATION_ID", CALIBRATION)
+        patch.setattr(ecu, "_CALIBRATION", CALIBRATION.encode().ljust(16, b"\0"))
         patch.setattr(SegmentWriter, "write", lambda _, batch: batches.append(batch))
         write_trip(SCENARIO, folder)
     for batch in batches:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pemsd.report import wording
+from pemsd.report import events, recording, wording
 from pemsd.report.charts.canvas import FULL_PT, Canvas, chart_style
 from pemsd.report.charts.thinning import cloud, envelope, spans
 from tests.report.support import Page
@@ -55,3 +55,23 @@ def test_a_scales_figures_stand_at_their_values():
     x, y = ([float(value) for name, value in page.attributes if name == key][:3] for key in "xy")
     assert x == pytest.approx([150, 350, 46.5], abs=0.2)
     assert y[2] == pytest.approx(85, abs=3.5)  # the baseline of a figure centred there
+
+
+def test_a_flapping_link_does_not_crowd_the_operators_commands_out_of_the_log():
+    flaps = [{"time_s": float(n), "kind": "link", "source": "gps", "up": n % 2 == 0} for n in range(200)]
+    finish = {"time_s": 200.0, "kind": "action", "action": "finish", "by": "operator"}
+    listed, more = events.short_log({"events": [*flaps, finish]}, most=10)
+    assert [entry.time_s for entry in listed] == [*range(9), 200]
+    assert more == 191
+
+
+def test_a_full_disk_and_a_pause_that_no_clock_measured_are_losses_but_an_earlier_tests_end_is_none():
+    happened = [
+        {"time_s": 0.0, "kind": "restart", "pause_s": 9000.0, "closed": "0001"},
+        {"time_s": 50.0, "kind": "lost", "length_s": 20.0},
+        {"time_s": 90.0, "kind": "restart", "pause_s": None},
+    ]
+    result = {"events": happened, "input": {"damage": []}, "sources": {}}
+    assert [item[:3] for item in recording.interruptions(result)] == [(30, 50, "Not written"), (None, 90, "Restart")]
+    assert recording.flaws(result) == ["1\u00a0restart, with an unknown time not recorded", "1\u00a0part lost"]
+    assert "0001, was closed" in events.log_entries(result)[0].text

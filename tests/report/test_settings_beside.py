@@ -1,5 +1,6 @@
 """samples.csv gives the same result again with the settings that stand beside it."""
 
+import hashlib
 import json
 import tomllib
 
@@ -7,7 +8,7 @@ import pytest
 
 from pemsd.report.files import write_outcome
 from tests.report import eventful as day
-from tests.report.support import Page, pemsd, result_in
+from tests.report.support import Page, pemsd, records, result_in
 from tests.trips import rough_trip, trip
 
 SAME = ("verdict", "evaluation_start_s", "totals", "test_totals", "windows", "trip", "limits", "thermal")
@@ -76,3 +77,18 @@ def test_settings_that_a_user_wrote_or_changed_are_never_replaced(outcome, tmp_p
     write_outcome(outcome, folder, report=False)
     assert (folder / "settings.toml").read_text() == mine
     again(folder, tmp_path / "again", "--no-report", settings="samples.settings.toml")
+
+
+def test_the_roads_that_were_used_travel_with_the_samples(tmp_path):
+    nodes = "".join(f'<node id="{n + 1}" lat="{48 + n / 500}" lon="9"/>' for n in range(200))
+    way = "".join(f'<nd ref="{n + 1}"/>' for n in range(200)) + '<tag k="highway" v="primary"/>'
+    (tmp_path / "north.osm").write_text(f'<osm version="0.6">{nodes}<way id="1">{way}</way></osm>')
+    out = evaluate(trip().blank("latitude_deg", 900, 930).set("map", file="north.osm"), tmp_path)
+    assert [row["gps_fill_method"] for row in records(out / "samples.csv")[899:931]] == ["", *["map"] * 30, ""]
+    sha256 = hashlib.sha256((tmp_path / "north.osm").read_bytes()).hexdigest()
+    (tmp_path / "north.osm").unlink()
+    again(out, tmp_path / "again")
+    page = Page.of(tmp_path / "again")
+    assert page.row("record", "SHA-256 of the map") == [sha256]
+    assert "OpenStreetMap contributors" in page.text("trip")
+    assert page.row("gps-gaps", "900.0")[3] == "Along the map's roads"

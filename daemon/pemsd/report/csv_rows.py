@@ -28,8 +28,11 @@ def _joined(columns: list[Floats]) -> Words:
     """A matrix in JSON is nearly CSV, and orjson prints one many times faster than `repr` does."""
     matrix = np.ascontiguousarray(np.array(columns, dtype=np.float64).T)
     matrix += 0.0  # no -0
-    text = orjson.dumps(matrix, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"]", b",]").replace(b".0,", b",")
-    return text.translate(None, b"[null").removesuffix(b",],]").split(b",],")
+    text = np.frombuffer(orjson.dumps(matrix, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8).copy()
+    ends = (text[2:] == ord(",")) | (text[2:] == ord("]"))
+    whole = np.flatnonzero((text[:-2] == ord(".")) & (text[1:-1] == ord("0")) & ends)
+    text[whole] = text[whole + 1] = ord("[")  # ".0" goes with the brackets
+    return text[:-2].tobytes().translate(None, b"[null").split(b"],")
 
 
 def significant(values: Floats, digits: int) -> Floats:

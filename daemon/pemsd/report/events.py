@@ -1,5 +1,6 @@
 """What happened during the recording, in words."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 from pemsd.columns import Json
@@ -21,13 +22,31 @@ def operator_notes(result: Json) -> list[Entry]:
 
 
 def log_entries(result: Json) -> list[Entry]:
+    return [_entry(event) for event in _logged(result)]
+
+
+def short_log(result: Json, most: int = 120) -> tuple[list[Entry], int]:
+    """The entries, and how many are left off. A link that flaps all day does not crowd out what else happened."""
+    events, seen = _logged(result), Counter[tuple[str, str]]()
+    ranks = []
+    for event in events:
+        seen[event["kind"], _who(event)] += 1
+        ranks.append(seen[event["kind"], _who(event)])
+    kept = sorted(sorted(range(len(events)), key=ranks.__getitem__)[:most])
+    return [_entry(events[index]) for index in kept], len(events) - len(kept)
+
+
+def _entry(event: Json) -> Entry:
+    return Entry(event["time_s"], _who(event), clipped(_describe(event), 300))
+
+
+def _logged(result: Json) -> list[Json]:
     """All but the notes and the faults, which have tables of their own, and the state that each link starts in."""
-    others = (
+    return [
         event
         for event in result["events"]
         if event["kind"] != "fault" and event.get("action") != "note" and event.get("reason") != "not opened yet"
-    )
-    return [Entry(event["time_s"], _who(event), clipped(_describe(event), 300)) for event in others]
+    ]
 
 
 def _is_note(event: Json) -> bool:

@@ -39,7 +39,7 @@ def render_report(outcome: Outcome) -> str:
         weather=facts.weather(samples),
         totals=total_rows(result),
         operator_notes=events.operator_notes(result),
-        log=events.log_entries(result),
+        log=events.short_log(result),
         flaws=recording.flaws(result),
         interruptions=recording.interruptions(result),
         sources=recording.source_rows(result),

@@ -51,7 +51,7 @@ def _disk_full(event: Json) -> Interruption:
 def _loss(loss: Json) -> Interruption:
     name, unreadable = clipped(loss["segment"], 100), f"{counted(loss['size_bytes'], 'byte')} cannot be read"
     kind, text = {
-        "damaged": ("Damage", f"In {name}, {unreadable}. What they held counts as missing."),
+        "damaged": ("Damage", f"In {name}, {unreadable}. Records between these times may be lost."),
         "cut": ("Cut off", f"{name} was not closed" + (f", and its last {unreadable}." if loss["size_bytes"] else ".")),
         "missing": ("Missing file", f"{name} is missing, with all that it held."),
     }[loss["cause"]]

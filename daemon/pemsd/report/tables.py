@@ -12,7 +12,7 @@ from pemsd.report.csv_rows import LINE_END, Words, csv_rows, significant
 from pemsd.timeline.positions import FILL_METHODS
 from pemsd.timeline.zones import PARTS
 
-_ROWS_AT_ONCE = 1000
+_ROWS_AT_ONCE = 2000
 _CALCULATED_DIGITS = 12
 _ALWAYS = (
     *("time_s", "utc", "engine_speed_rpm", "engine_torque_nm", "engine_power_kw", "fuel_flow_gs", "coolant_k"),
