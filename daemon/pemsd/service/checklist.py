@@ -54,11 +54,11 @@ def _settings_faults(setup: Setup, status: Json) -> list[str]:
 
 
 def _source_faults(sources: Json) -> list[str]:
-    return [
-        f"{name}: {source['reason']}." + " Turn the key on, but do not start." * (name == "can" and state == "stale")
-        for name, source in sources.items()
-        if (state := source["state"]) != "ok" and (name, state) != ("gps", "stale")
-    ]
+    """A GPS without a fix has an item of its own."""
+    faults = [f"{name}: {source['reason']}." for name, source in sources.items() if source["state"] == "down"]
+    if silent := [name for name, source in sources.items() if source["state"] == "stale" and name != "gps"]:
+        faults.append(f"No readings from {', '.join(silent)}.")
+    return faults + ["Turn the key on, but do not start."] * ("can" in silent)
 
 
 def _signal_faults(setup: Setup, status: Json) -> list[str]:

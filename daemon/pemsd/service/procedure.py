@@ -70,9 +70,21 @@ def _doubts(status: Json, setup: Setup) -> list[str]:
     for name, drift in status["drift"].items():
         scale_ppm = drift["full_scale_ppm"] or drift["span_gas_ppm"]
         for key in ("pre_zero", "pre_span", "post_zero", "post_span"):
-            response_ppm, bottle_ppm = drift[f"{key}_ppm"], drift[f"{key.partition('_')[2]}_gas_ppm"]
+            response_ppm, bottle_ppm = _response_ppm(status, name, key), drift[f"{key.partition('_')[2]}_gas_ppm"]
             if None in (scale_ppm, response_ppm, bottle_ppm):
                 continue
             if 100 * abs(response_ppm - bottle_ppm) / scale_ppm > setup.rules.drift.correct_from_pct:
                 doubts.append(f"{name}.{key}")
     return doubts
+
+
+def _response_ppm(status: Json, name: str, key: str) -> float | None:
+    """The one that counts; else the last of its time, which drift ignores when it is nearer to the other gas."""
+    when, _, kind = key.partition("_")
+    value_ppm: float | None = status["drift"][name][f"{key}_ppm"]
+    if value_ppm is None and (last := status["analysers"].get(name, {}).get(kind)):
+        start_s, end_s = status["test"]["start_s"], status["test"]["end_s"]
+        before = start_s is None or last["time_s"] < start_s
+        if before if when == "pre" else not before and last["time_s"] > end_s:
+            value_ppm = last["value_ppm"]
+    return value_ppm

@@ -2,8 +2,9 @@
 
 import { ask, toast } from "./dialog.js";
 import { html } from "./dom.js";
+import { marked } from "./icons.js";
 import { Refusal, isUnpaired, pair, request } from "./logger.js";
-import { label } from "./words.js";
+import { STATE_TONES, label } from "./words.js";
 
 export const TITLES = {
   "zero-span": "Zero and span",
@@ -39,10 +40,10 @@ function gasesLacking({ procedure }, when) {
 /** The title and the paragraphs of the question that comes before an action, if one does. */
 function question(action, status) {
   const { phase, procedure, guidance } = status;
-  const standing = phase === "testing" && guidance && html("strong", {}, `${guidance.headline}.`);
+  const standing = phase === "testing" && html("strong", {}, marked(STATE_TONES[guidance.state], guidance.headline));
   const running = procedure.gas_check && "This stops the gas check that is running.";
   if (action === "finish") {
-    const reasons = guidance?.reasons.slice(0, 3).map((reason) => reason.text) ?? [];
+    const reasons = guidance.reasons.slice(0, 3).map((reason) => reason.text);
     return ["Finish the test?", standing, reasons, "Driving after this does not count. It cannot be undone."];
   }
   if (action === "close") {
@@ -65,6 +66,12 @@ function question(action, status) {
   return false;
 }
 
+/** Only an ending that the day has led up to gets the inviting button. */
+function isRisky(action, { procedure, guidance }) {
+  if (action === "finish") return guidance.state === "not_valid_yet";
+  return action !== "close" || procedure.step !== "report";
+}
+
 export async function askForToken() {
   const field = html("input", { required: true, autocomplete: "off", autocapitalize: "off", "aria-label": "Token" });
   const help = paragraphs("Scan the QR code that “pemsd pair” shows on the logger, or enter its link or token here.");
@@ -83,7 +90,7 @@ async function askForNote() {
 
 export async function act(action, status, channels) {
   const [title, ...texts] = question(action, status) || [];
-  if (title && !(await ask(title, paragraphs(...texts), TITLES[action]))) return;
+  if (title && !(await ask(title, paragraphs(...texts), TITLES[action], { risky: isRisky(action, status) }))) return;
   if (action === "note" && !(await askForNote())) return;
   const body = action === "note" ? { text: unsentNote } : { channels };
   if ((await send(action, body)) === "unpaired" && (await askForToken())) await send(action, body);

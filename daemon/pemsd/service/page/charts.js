@@ -1,7 +1,7 @@
 // The engineer's charts and the route, as SVG.
 
 import { html, svg } from "./dom.js";
-import { PARTS, clock, fixed, short } from "./words.js";
+import { LEGAL_PARTS, clock, fixed } from "./words.js";
 
 const SERIES = {
   speed_kmh: ["Speed", "km/h"],
@@ -36,14 +36,18 @@ export function charts({ time_s: times, zero_check: checking, series }) {
   if (times.length < 2) return html("p", { class: "dim" }, "No samples yet.");
   const x = (index) => ((WIDTH * (times[Math.min(index, times.length - 1)] - times[0])) / (times.at(-1) - times[0])).toFixed(1);
   const checks = runs(times.length, (index) => checking[index]).map((run) => `M${x(run[0])} 0H${x(run.at(-1) + 1)}V${HEIGHT}H${x(run[0])}z`);
+  // Span gas would dwarf the exhaust's own readings.
+  const counts = checking.filter((flag) => !flag).length > times.length / 2 ? (index) => !checking[index] : () => true;
+  const frame = { x, checks: checks.join(""), counts, times };
   return [
-    Object.entries(SERIES).map(([key, [title, unit]]) => chart(title, unit, series[key], x, checks.join(""), times)),
+    Object.entries(SERIES).map(([key, [title, unit]]) => chart(title, unit, series[key], frame)),
     checks.length > 0 && html("p", { class: "dim" }, "Shaded: the analyser was not on sample gas."),
   ];
 }
 
-function chart(title, unit, { low, high }, x, checks, times) {
-  const known = (values) => values.filter((value) => value !== null);
+function chart(title, unit, { low, high }, { x, checks, counts, times }) {
+  const gas = ["ppm", "%"].includes(unit);
+  const known = (values) => values.filter((value, index) => value !== null && (!gas || counts(index)));
   const [least, most] = [Math.min(0, ...known(low)), Math.max(1, ...known(high))];
   const step = rounded((most - least) / 5);
   // Noise just below zero does not deserve a whole step.
@@ -52,12 +56,11 @@ function chart(title, unit, { low, high }, x, checks, times) {
   const point = (values) => (index) => `${x(index)} ${((HEIGHT * (top - values[index])) / (top - bottom)).toFixed(1)}`;
   const outline = runs(low.length, (index) => low[index] !== null)
     .map((run) => `M${run.map(point(high)).join("L")}L${run.reverse().map(point(low)).join("L")}z`);
-  const last = high.at(-1) === null ? null : (low.at(-1) + high.at(-1)) / 2;
   const ends = (kind, ...texts) => html("div", { class: kind }, texts.map((text) => html("span", {}, text)));
   return html(
     "figure",
     {},
-    html("figcaption", {}, html("b", {}, title), `${short(last)} ${unit}`),
+    html("figcaption", {}, html("b", {}, title), html("small", {}, unit)),
     ends("y", fixed(top, step < 1 ? 1 : 0), fixed(bottom, step < 1 ? 1 : 0)),
     svg(
       "svg",
@@ -87,7 +90,7 @@ export function route({ latitude_deg: latitudes, longitude_deg: longitudes, part
   const lines = [null, 0, 1, 2].map((code) => {
     const pieces = runs(part.length, (index) => part[index] === code && placed.has(index) && placed.has(index - 1));
     const d = pieces.map((run) => `M${[run[0] - 1, ...run].map((index) => `${x(index)} ${y(index)}`).join("L")}`);
-    return svg("path", { class: Object.keys(PARTS)[code] ?? "outside", d: d.join("") });
+    return svg("path", { class: Object.keys(LEGAL_PARTS)[code] ?? "outside", d: d.join("") });
   });
   const barKm = rounded(MAP_WIDTH / 10 / scale);
   const key = ([name, title]) =>
@@ -101,6 +104,6 @@ export function route({ latitude_deg: latitudes, longitude_deg: longitudes, part
       svg("path", { class: "scale", d: `M2 ${MAP_HEIGHT - 8}v5h${(barKm * scale).toFixed(1)}v-5` }),
       svg("text", { x: 8, y: MAP_HEIGHT - 9 }, barKm < 1 ? fixed(barKm * 1000, 0, "m") : fixed(barKm, 0, "km")),
     ),
-    html("ul", { class: "legend" }, Object.entries({ urban: "Urban", rural: "Rural", motorway: "Motorway" }).map(key)),
+    html("ul", { class: "legend" }, Object.entries(LEGAL_PARTS).map(key)),
   ];
 }

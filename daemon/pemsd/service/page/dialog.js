@@ -15,12 +15,13 @@ export function toast(text, problem = false) {
 export const dismiss = () => byId("dialog").close("");
 
 /** Says whether the answer was yes. Without a field, the focus is on the answer that changes nothing. */
-export function ask(title, content, yes, no = "Cancel") {
+export function ask(title, content, yes, { no = "Cancel", risky = false } = {}) {
   const dialog = byId("dialog");
   if (dialog.open) return Promise.resolve(false);
-  const cancel = html("button", { type: "button" }, no);
+  const cancel = html("button", { type: "button", class: risky && "primary" }, no);
   cancel.onclick = dismiss;
-  const buttons = html("div", { class: "buttons" }, cancel, yes && html("button", { class: "primary", value: "yes" }, yes));
+  const confirm = yes && html("button", { class: risky ? "risky" : "primary", value: "yes" }, yes);
+  const buttons = html("div", { class: "buttons" }, cancel, confirm);
   dialog.replaceChildren(html("form", { method: "dialog" }, html("h2", { id: "question" }, title), content, buttons));
   dialog.returnValue = "";
   dialog.showModal();

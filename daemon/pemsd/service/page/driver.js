@@ -3,44 +3,48 @@
 import { actionButton } from "./actions.js";
 import { byId, fill, html } from "./dom.js";
 import { icon, marked } from "./icons.js";
-import { PARTS, duration, fixed, range, sourceName, sourceTone } from "./words.js";
+import { PARTS, STATE_TONES, duration, fixed, range, sourceName, sourceTone } from "./words.js";
 
-const TONES = { not_valid_yet: "open", valid_if_stopped: "good", cannot_be_rescued: "bad" };
 const PICTURES = { wait: "wait", finish: "finish", done: "finish", abandon: "bad" };
+const TAGS = { current: "now", done: "done" };
 const FIGURE = /(\d+(?: to \d+)? (?:km\/h|(?:more )?minutes?))/;
 const MOST_WARNINGS = 2;
 const BAR_ROOM = 1.12; // beyond the band, so that an overshoot shows
+const ONE_LINE_FROM_REM = 2.3; // down to this size, smaller letters are better than a broken first clause
 let fitted = "";
 
 export function showDriver(status, stale) {
   const { guidance, phase } = status;
   showState(status);
   fill(byId("warnings"), warnings(status));
-  fill(byId("progress"), guidance && [Object.entries(guidance.parts).map(partRow), workRow(guidance.work)]);
+  fill(byId("progress"), Object.entries(guidance.parts).map((part) => partRow(...part, status)), workRow(guidance.work));
   fill(byId("sources"), Object.entries(status.sources).map(sourceChip));
-  const ending = ["finish", "abandon"].includes(guidance?.instruction.action);
+  const ending = ["finish", "abandon"].includes(guidance.instruction.action);
   fill(
     byId("driver-actions"),
     phase === "testing"
       ? actionButton(status, "finish", { primary: ending, title: "Finish" })
       : html("a", { class: "button primary", href: "#test" }, "Next step"),
   );
-  if (stale) showInstruction("unplugged", "No guidance. Drive on as you were.");
-  else if (!guidance || phase !== "testing") showInstruction(phase === "finished" ? "finish" : "wait", standstill(status));
-  else showInstruction(PICTURES[guidance.instruction.action] ?? guidance.instruction.part ?? "wait", guidance.instruction.text);
+  showInstruction(...(stale ? ["unplugged", meanwhile(status)] : pictureAndText(status)));
 }
 
-function standstill({ phase, procedure }) {
-  if (phase === "testing") return procedure.text;
-  if (phase === "finished") return "The drive is over. The engineer takes it from here.";
-  return "Leave the engine off. Wait for the engineer to start the test.";
+function pictureAndText({ phase, guidance: { instruction } }) {
+  if (phase === "finished") return ["finish", "The drive is over. The engineer takes it from here."];
+  return [PICTURES[instruction.action] ?? instruction.part ?? "wait", instruction.text];
+}
+
+/** Of an old instruction only the speed limit is worth keeping: breaking it cannot be undone. */
+function meanwhile({ guidance: { instruction } }) {
+  const limitKmh = instruction.action === "stay" && instruction.below_kmh;
+  return limitKmh ? `No guidance. Stay below ${limitKmh} km/h until it is back.` : "No guidance. Tell the engineer if this lasts.";
 }
 
 function showState({ guidance, phase }) {
-  const begun = guidance && phase !== "waiting";
+  const begun = phase !== "waiting";
   const reasons = begun && guidance.state !== "not_valid_yet" ? guidance.reasons : [];
-  const shown = reasons.slice(0, guidance?.state === "valid_if_stopped" ? 2 : 1);
-  const tone = begun ? TONES[guidance.state] : "open";
+  const shown = reasons.slice(0, guidance.state === "valid_if_stopped" ? 2 : 1);
+  const tone = begun ? STATE_TONES[guidance.state] : "open";
   byId("state").className = tone;
   fill(
     byId("state"),
@@ -50,11 +54,13 @@ function showState({ guidance, phase }) {
   );
 }
 
-/** The first clause is the largest, and figures stand out. */
+/** The first clause is the largest, each sentence begins a line, and figures stand out. */
 function showInstruction(picture, text) {
-  const [, lead, rest] = text.match(/^(.*?[,.:;](?= |$)|.*)(.*)$/s);
+  const [, lead, rest] = text.match(/^(.*?(?:[,.:;](?= |$)|(?= for | within )|$))(.*)$/s);
   const stressed = (words) => words.split(FIGURE).map((piece, index) => (index % 2 ? html("strong", {}, piece) : piece));
-  const sentence = html("p", {}, html("span", { class: "lead" }, stressed(lead)), stressed(rest));
+  const lines = (rest.match(/.+?(?:\.(?= )|$)/gs) ?? []).map((line) => html("span", {}, stressed(line)));
+  const sentence = html("p", {}, html("span", { class: "lead" }, stressed(lead)), lines);
+  byId("instruction").className = picture;
   fill(byId("instruction"), icon(picture), sentence);
   fit(byId("instruction"));
 }
@@ -67,13 +73,16 @@ function fit(box) {
   const room = box.clientHeight - 2 * parseFloat(getComputedStyle(box).paddingTop);
   for (let rem = 3; rem > 1; rem -= 0.1) {
     box.style.fontSize = `${rem}rem`;
-    if (sentence.scrollHeight <= room && sentence.scrollWidth <= sentence.clientWidth) break;
+    const lead = sentence.firstChild;
+    const leadWraps = lead.clientHeight > 1.5 * parseFloat(getComputedStyle(lead).lineHeight);
+    const fits = sentence.scrollHeight <= room && sentence.scrollWidth <= sentence.clientWidth;
+    if (fits && !(leadWraps && rem > ONE_LINE_FROM_REM)) break;
   }
 }
 
 function warnings(status) {
   const { guidance, phase, procedure } = status;
-  const all = phase === "testing" ? (guidance?.warnings ?? []) : [];
+  const all = phase === "testing" ? guidance.warnings : [];
   const check = procedure.gas_check;
   const gas = check
     ? gasRow(status, check)
@@ -97,13 +106,17 @@ function gasRow(status, check) {
   return row("open", "gas", "The analyser is being checked.", html("small", {}, duration(check.left_s)));
 }
 
-function partRow([name, part]) {
+function partRow(name, part, { test, phase }) {
   if (part.state === "unused") return null;
   const band = part.band_s?.map((seconds) => seconds && seconds / 60);
   const minutes = part.duration_s / 60;
   const aim = band && `aim ${range(band, 0, "min")}`;
-  const figures = [html("b", {}, fixed(Math.floor(minutes), 0, "min")), html("small", {}, aim)];
-  return barRow(name, PARTS[name], part.state, minutes, band, figures);
+  const state = part.state === "current" ? { waiting: "ahead", testing: "current", finished: "done" }[phase] : part.state;
+  const warming = state === "current" && test.start_s !== null && test.trip_start_s === null;
+  const figures = warming
+    ? [html("b", {}, "Warm-up"), html("small", {}, "not counted yet")]
+    : [html("b", {}, fixed(Math.floor(minutes), 0, "min")), html("small", {}, aim)];
+  return barRow(name, PARTS[name], state, minutes, band, figures);
 }
 
 function workRow({ done_kwh: done, band_kwh: band }) {
@@ -111,7 +124,7 @@ function workRow({ done_kwh: done, band_kwh: band }) {
   const [word, more] =
     done < band[0]
       ? [fixed(Math.floor((100 * done) / band[0]), 0, "%"), "of the minimum"]
-      : [done > band[1] ? "Too much" : "Enough", `${fixed(Math.floor((100 * done) / band[1]), 0, "%")} of the most`];
+      : [done > band[1] ? "Too much" : "Enough", `${fixed(Math.floor((100 * done) / band[1]), 0, "%")} of the limit`];
   return barRow("work", "Work", "", done ?? 0, band, [html("b", {}, word), html("small", {}, more)]);
 }
 
@@ -121,7 +134,7 @@ function barRow(name, title, state, value, band, figures) {
   return html(
     "div",
     { class: `row ${state}`, "data-part": name },
-    html("h3", {}, icon(state === "done" ? "good" : name), title, state === "current" && html("small", {}, "now")),
+    html("h3", {}, icon(name), title, TAGS[state] && html("small", {}, TAGS[state])),
     html(
       "div",
       { class: "bar", "aria-hidden": "true" },

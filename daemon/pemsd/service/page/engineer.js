@@ -8,7 +8,7 @@ import { downloads } from "./downloads.js";
 import { marked } from "./icons.js";
 import { isUnpaired, request } from "./logger.js";
 import {
-  NO_VALUE, clock, duration, fixed, label, range, short, sourceTone, statusMark, unassessed,
+  LEGAL_PARTS, NO_VALUE, clock, duration, fixed, label, range, short, sourceTone, statusMark, unassessed,
 } from "./words.js";
 
 const SPANS = { recent: "Last 10 min", all: "Whole recording" };
@@ -20,6 +20,7 @@ const URBAN_WINDOWS = {
   closed: "one is there, and counts",
   above_percentile: "those there are lie above the percentile, and do not count at present",
 };
+const DECIMALS = { deg: 5, gs: 4 }; // by unit
 const CHECK_ORDER = ["fail", "warn", "not_assessed", "pass", "exempt"];
 
 const heading = (text) => html("h2", {}, text);
@@ -61,7 +62,7 @@ export async function showPairing() {
     const advice = loopbackOnly
       ? 'Only the logger itself can open this link. For a tablet, set [tablet] listen = "0.0.0.0:8080".'
       : "Whoever scans this can act on the test.";
-    await ask("Pair another tablet", [html("p", {}, advice), codes], null, "Done");
+    await ask("Pair another tablet", [html("p", {}, advice), codes], null, { no: "Done" });
   } catch (error) {
     if (!isUnpaired(error)) toast("The logger did not answer.", true);
     else if (await askForToken()) await showPairing();
@@ -69,18 +70,18 @@ export async function showPairing() {
 }
 
 function verdict({ verdict: word, reasons, unassessed: open, guidance, phase }) {
-  const window = guidance?.urban_window;
-  const towards = window?.state === "open" && window.work_pct !== null ? `, ${fixed(window.work_pct, 0, "%")} of its work done` : "";
+  const window = guidance.urban_window;
+  const towards = window.state === "open" && window.work_pct !== null ? `, ${fixed(window.work_pct, 0, "%")} of its work done` : "";
   return [
     html("h2", { class: "verdict" }, phase === "finished" ? "Live verdict: " : "If stopped now: ", statusMark(word)),
     reasons.map((reason) => html("p", {}, reason)),
     unassessed(open),
-    guidance && facts([
+    facts([
       ["Guidance", `${guidance.headline}. ${guidance.instruction.text}`],
       ["Outlook", OUTLOOKS[guidance.outlook]],
       ["Urban window", window.state && URBAN_WINDOWS[window.state] + towards],
     ]),
-    guidance?.warnings.map(({ level, text }) => html("p", {}, marked(level === "alarm" ? "bad" : "warn", text))),
+    guidance.warnings.map(({ level, text }) => html("p", {}, marked(level === "alarm" ? "bad" : "warn", text))),
   ];
 }
 
@@ -107,20 +108,20 @@ function factors({ limits, windows }) {
 function trip({ trip: parts, guidance, test, test_totals: totals, thermal }) {
   const allowed = (band) => html("small", {}, band && range(band));
   const rows = Object.entries(parts).map(([name, part]) => [
-    label(name),
+    LEGAL_PARTS[name],
     clock(part.duration_s),
-    [fixed(part.share_pct, 1), allowed(guidance?.parts[name].band_pct)],
-    [fixed(part.mean_speed_kmh, 1), allowed(guidance?.parts[name].band_kmh)],
+    [fixed(part.share_pct, 1), allowed(guidance.parts[name].band_pct)],
+    [fixed(part.mean_speed_kmh, 1), allowed(guidance.parts[name].band_kmh)],
   ]);
-  const work = guidance?.work;
+  const work = guidance.work;
   return [
     table(["Part", "Time", "Share, %", "Mean km/h"], rows, "numbers"),
     facts([
       ["Test", `${clock(test.duration_s)}, ${fixed(test.distance_km, 1, "km")}`],
-      ["Work", fixed(totals.work_kwh, 1, "kWh") + (work?.band_kwh ? ` of ${range(work.band_kwh, 0, "kWh")}` : "")],
-      ["× WHTC", work?.band_multiple && `${fixed(work.multiple, 2)} of ${range(work.band_multiple)}`],
-      ["Forecast", work?.forecast_kwh && fixed(work.forecast_kwh, 0, "kWh")],
-      ["Catalyst", Number.isFinite(thermal?.peak_c) && `at most ${fixed(thermal.peak_c, 0, "°C")}`],
+      ["Work", fixed(totals.work_kwh, 1, "kWh") + (work.band_kwh ? ` of ${range(work.band_kwh, 0, "kWh")}` : "")],
+      ["× WHTC", work.band_multiple && `${fixed(work.multiple, 2)} of ${range(work.band_multiple)}`],
+      ["Forecast", work.forecast_kwh && fixed(work.forecast_kwh, 0, "kWh")],
+      ["Catalyst", Number.isFinite(thermal?.peak_c) && `${fixed(thermal.peak_c, 0, "°C")} at its hottest`],
       ["Regenerations", thermal?.regenerations && fixed(thermal.regenerations.count)],
     ]),
   ];
@@ -139,14 +140,20 @@ function position({ latitude_deg: latitude, longitude_deg: longitude, estimate, 
 function checks(all) {
   const state = (check) => (check.applies ? check.status : "exempt");
   const sorted = Object.entries(all).sort(([, a], [, b]) => CHECK_ORDER.indexOf(state(a)) - CHECK_ORDER.indexOf(state(b)));
-  const rows = sorted.map(([key, check]) => [label(key), statusMark(state(check)), [check.message, html("small", {}, check.clause)]]);
+  const rows = sorted.map(([key, check]) => [label(key), statusMark(state(check)), [check.message, " ", html("small", {}, check.clause)]]);
   return table(["Check", "Status", "Finding and clause"], rows);
 }
 
 function signal({ name, value, age_s: ageS, fresh }) {
   const age = ageS === null ? "missing" : ageS < 10 ? fixed(ageS, 1, "s") : duration(ageS);
-  const shown = name.endsWith("_deg") ? fixed(value, 5) : Math.abs(value) < 0.1 && value ? value.toPrecision(2) : short(value);
-  return html("li", { "data-signal": name }, html("span", {}, name), html("b", {}, shown), html("small", {}, fresh ? age : marked("warn", age)));
+  const decimals = Number.isInteger(value) ? 0 : DECIMALS[name.split("_").at(-1)];
+  return html(
+    "li",
+    { "data-signal": name },
+    html("span", {}, name),
+    html("b", {}, decimals >= 0 ? fixed(value, decimals) : short(value)),
+    html("small", {}, fresh ? age : marked("warn", age)),
+  );
 }
 
 function devices({ sources, vehicle, recording, mqtt, software }) {

@@ -25,6 +25,7 @@ const recordings = new Feed(5000, 10_000, show);
 let view = null;
 let span = "recent";
 let stage = null;
+let software = null;
 let shownStale = "";
 
 const theme = () => (Object.hasOwn(THEMES, recall("theme")) ? recall("theme") : "auto");
@@ -51,6 +52,7 @@ async function readAddress() {
 function onStatus() {
   if (status.latest) {
     const { phase, recording, last_result: result } = status.latest;
+    if ((software ??= status.latest.software) !== status.latest.software) location.reload();
     const now = `${recording.folder} ${phase}`;
     // An answer to an old question would act on another test than was meant.
     if (stage && now !== stage && !byId("dialog").querySelector("textarea")) dismiss();
@@ -68,6 +70,7 @@ function show() {
   shownStale = JSON.stringify(stale);
   showFrame(latest, stale);
   byId("unpaired-view").hidden = !unpaired;
+  byId("jumps").hidden = !latest || view !== "engineer";
   for (const name of VIEWS) byId(`${name}-view`).hidden = !latest || name !== view;
   announce(latest, stale);
   if (!latest) return;
@@ -92,7 +95,8 @@ function showFrame(latest, stale) {
   fill(byId("theme"), icon(theme()), html("span", {}, THEMES[theme()]));
   byId("stale").hidden = !stale;
   fill(byId("stale"), stale && [icon("unplugged"), html("h2", {}, stale.title), html("p", { "aria-live": "off" }, stale.text)]);
-  fill(byId("alarms"), latest?.alarms.map(({ kind, text }) => html("li", { "data-kind": kind }, icon("bad"), html("span", {}, text))));
+  const alarms = latest?.alarms.filter(({ kind }) => kind !== "live_stopped"); // the banner above says so
+  fill(byId("alarms"), alarms?.map(({ kind, text }) => html("li", { "data-kind": kind }, icon("bad"), html("span", {}, text))));
 }
 
 function pulse() {
@@ -108,6 +112,7 @@ async function onClick({ target }) {
   else unblockSound();
   if (button?.id === "theme") remember("theme", { auto: "day", day: "night", night: "auto" }[theme()]);
   if (button?.dataset.span) span = button.dataset.span;
+  if (button?.dataset.jump) scrollBy(0, byId(button.dataset.jump).closest(".card").getBoundingClientRect().top - byId("top").offsetHeight);
   if (button?.dataset.do === "token") await askForToken();
   if (button?.dataset.do === "pairing") await showPairing();
   if (button?.dataset.action) await act(button.dataset.action, status.latest, chosenChannels(button));

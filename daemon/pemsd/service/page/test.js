@@ -69,7 +69,7 @@ function remarks({ procedure, guidance }) {
   const { step, zero_check_in_s: zeroS, post_test_within_s: withinS, closes_in_s: closesS } = procedure;
   const late = "It is too late for them to count.";
   return [
-    step === "drive" && guidance && `${guidance.headline}. ${guidance.instruction.text}`,
+    step === "drive" && `${guidance.headline}. ${guidance.instruction.text}`,
     zeroS !== null && (zeroS ? `The next zero check is in ${duration(zeroS)}.` : "A zero check is due."),
     step === "post-test" && withinS !== null && (withinS ? `They must be done within ${duration(withinS)}.` : late),
     closesS !== null && `The recording closes by itself in ${duration(closesS)}.`,
@@ -101,12 +101,12 @@ function checklistItem({ key, ok, title, text }) {
   return html("li", { class: tone, "data-item": key }, icon(tone), html("b", {}, title), html("span", {}, text));
 }
 
-function responses({ drift, sample, procedure, phase }, gases) {
+function responses({ drift, analysers, sample, procedure, phase }, gases) {
   const keys = Object.keys(RESPONSES).filter((key) => phase === "finished" || key.startsWith("pre"));
   const response = (name, key) => {
-    const value = drift[name]?.[`${key}_ppm`] ?? null;
-    if (value === null) return NO_VALUE;
-    return marked(procedure.doubts.includes(`${name}.${key}`) ? "warn" : "good", short(value));
+    const doubted = procedure.doubts.includes(`${name}.${key}`);
+    const value = drift[name]?.[`${key}_ppm`] ?? (doubted ? analysers[name][key.split("_")[1]].value_ppm : null);
+    return value === null ? NO_VALUE : marked(doubted ? "warn" : "good", short(value));
   };
   const driftOf = (name) => ["zero", "span"].map((kind) => fixed(drift[name]?.[`${kind}_drift_pct`], 2, "%"));
   const rows = gases.map((name) => [

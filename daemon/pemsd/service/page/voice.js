@@ -48,7 +48,7 @@ function notices(status, stale) {
   const check = status.procedure.gas_check;
   return [
     ...status.alarms.map(({ kind, text }) => ({ key: `alarm ${kind}`, text, urgent: true })),
-    ...(status.phase === "testing" ? (status.guidance?.warnings ?? []) : []).map(({ key, level, text }) => ({
+    ...(status.phase === "testing" ? status.guidance.warnings : []).map(({ key, level, text }) => ({
       key: `${level} ${key}`,
       text,
       urgent: level === "alarm",

@@ -6,7 +6,9 @@ import labels from "./labels.js";
 
 export const NO_VALUE = "–";
 export const PARTS = { urban: "Town", rural: "Country", motorway: "Motorway" };
-const SOURCES = { can: "Engine", gps: "GPS" };
+export const LEGAL_PARTS = { urban: "Urban", rural: "Rural", motorway: "Motorway" };
+export const STATE_TONES = { not_valid_yet: "open", valid_if_stopped: "good", cannot_be_rescued: "bad" };
+const SOURCES = { can: "Vehicle", gps: "GPS", gas: "Analyser", efm: "Flow meter", weather: "Weather" };
 const STATUSES = {
   pass: ["good", "Pass"],
   warn: ["warn", "Warning"],

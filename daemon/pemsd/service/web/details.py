@@ -96,12 +96,11 @@ def _signal(name: str, value: float | None, age_s: float | None, fresh: bool, ca
 def _events(events: list[Json]) -> list[Json]:
     """The newest first."""
     last = [event for event in events[-_EVENTS:] if event.get("reason") != "not opened yet"]
-    faults = [
-        Entry(
-            event["time_s"], "can", "Fault: " + plain({k: v for k, v in event.items() if k not in ("time_s", "kind")})
-        )
-        for event in last
-        if event["kind"] == "fault"
-    ]
+    faults = [Entry(event["time_s"], "can", _fault(event)) for event in last if event["kind"] == "fault"]
     entries = [*log_entries({"events": last}), *operator_notes({"events": last}), *faults]
     return [entry._asdict() for entry in reversed(sorted(entries, key=lambda entry: entry.time_s))]
+
+
+def _fault(event: Json) -> str:
+    known = {key: value for key, value in event.items() if key not in ("time_s", "kind") and value is not None}
+    return f"Fault: {plain(known)}"

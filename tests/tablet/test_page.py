@@ -1,0 +1,228 @@
+"""The page in Chromium: pairing, lost contact, other pages, sound, and what fits on a tablet."""
+
+import functools
+import http.server
+import json
+import signal
+import threading
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.daemon import Daemon, free_port
+from tests.tablet.support import open_paired, press, show_view
+
+MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
+LONGEST = (
+    "Stay in town, below 55 km/h, for 12 to 20 more minutes. "
+    "Keep moving to average 20 km/h, and work the engine harder: pull away briskly."
+)
+# Notes, in the page's own time, when a status last came and when the banner appeared.
+WATCH = """
+const realFetch = fetch;
+window.fetch = async (...given) => { const answer = await realFetch(...given); window.lastMs = Date.now(); return answer };
+addEventListener("DOMContentLoaded", () => new MutationObserver(() => {
+  if (!document.getElementById("stale").hidden && window.lastMs) window.noticedAfterMs ??= Date.now() - lastMs;
+}).observe(document.getElementById("stale"), { attributes: true }));
+"""
+HEAR = "window.said = []; speechSynthesis.speak = (utterance) => said.push(utterance.text);"
+
+
+@pytest.fixture(scope="module")
+def daemon(tmp_path_factory):
+    """On real time, and on a port that stays the same after a restart."""
+    settings = {"gps": {"port": "absent"}, "tablet": {"listen": f"127.0.0.1:{free_port()}"}, "vehicle": {"vin": MARKUP}}
+    with Daemon(tmp_path_factory.mktemp("page"), settings) as running:
+        yield running
+
+
+@pytest.fixture
+def status(page, daemon):
+    """The daemon's status, which the test may change before the page gets it."""
+    changed = daemon.status() | {"phase": "testing", "simulated_time": True}
+    changed["guidance"]["warnings"] = []
+    changed["guidance"]["instruction"] |= {"action": "stay", "part": "urban", "below_kmh": 55, "text": "Stay in town."}
+    page.route("**/status", lambda route: route.fulfill(json=changed))
+    return changed
+
+
+def write_note(page, text):
+    page.get_by_text("All actions").tap()
+    press(page, "#all-actions", "Note")
+    page.get_by_label("Note", exact=True).fill(text)
+    press(page, "dialog", "Save")
+
+
+def test_a_link_pairs_for_good_and_leaves_no_token_in_the_address(page, daemon):
+    open_paired(page, daemon)
+    assert daemon.token not in page.url
+    page.goto(daemon.url)
+    write_note(page, "after a reload")
+    expect(page.locator("#toast")).to_have_text("Note: recorded.")
+    show_view(page, "Engineer")
+    expect(page.locator("#events")).to_contain_text("after a reload")
+    expect(page.locator("#devices")).to_contain_text(MARKUP)
+    press(page, "#recordings", "Pair another tablet")
+    expect(page.locator("dialog figcaption")).to_have_text(f"{daemon.url}/#token={daemon.token}")
+    assert (
+        page.get_by_alt_text("QR code").evaluate("async (image) => { await image.decode(); return image.width }") > 100
+    )
+
+
+def test_an_action_asks_an_unpaired_page_for_the_token_and_then_goes_through(page, daemon):
+    page.goto(f"{daemon.url}/#token=another-loggers")
+    expect(page.locator("#toast")).to_contain_text("token is wrong")
+    write_note(page, "typed once")
+    page.get_by_label("Token").fill(f" {daemon.token} ")
+    press(page, "dialog", "Pair")
+    expect(page.locator("#toast")).to_have_text("Note: recorded.")
+    show_view(page, "Engineer")
+    expect(page.locator("#events")).to_contain_text("typed once")
+
+
+def test_from_afar_an_unpaired_page_shows_only_how_to_pair(page, daemon):
+    page.set_extra_http_headers({"X-Forwarded-For": "192.0.2.7"})
+    page.goto(daemon.url)
+    expect(page.locator("section:visible")).to_contain_text("pemsd pair")
+    for typed, answer in (("guess-guess", "not this logger's"), (f"{daemon.url}/#token={daemon.token}", "is paired")):
+        press(page, "#unpaired-view", "Type the token")
+        page.get_by_label("Token").fill(typed)
+        press(page, "dialog", "Pair")
+        expect(page.locator("#toast")).to_contain_text(answer)
+    expect(page.locator("#checklist")).to_be_visible()
+
+
+def test_another_page_on_a_paired_tablet_can_neither_act_nor_read(page, daemon, tmp_path):
+    open_paired(page, daemon)
+    form = f'<form method=post action="{daemon.url}/commands/start"><button>Go</button></form>'
+    (tmp_path / "index.html").write_text(f'{form}<iframe src="{daemon.url}/"></iframe>')
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        other = page.context.new_page()
+        other.goto(f"http://127.0.0.1:{server.server_port}/")
+        server.shutdown()
+    assert other.frames[1].locator("#name").count() == 0
+    post = {"method": "POST", "credentials": "include"}
+    for path, options in (
+        ("commands/start", post | {"mode": "no-cors"}),
+        ("commands/start", post | {"headers": {"Authorization": f"Bearer {daemon.token}"}}),
+        ("status", {}),
+    ):
+        read = "([url, options]) => fetch(url, options).then((answer) => answer.text(), () => '')"
+        assert other.evaluate(read, [f"{daemon.url}/{path}", options]) == ""
+    with other.expect_response("**/commands/start") as answer:
+        other.get_by_text("Go").click()
+    assert answer.value.status == 401
+    assert daemon.status()["phase"] == "waiting"
+
+
+@pytest.mark.parametrize("loss", ["silence", "restart"])
+def test_lost_contact_shows_within_three_seconds_and_mends_itself(page, daemon, loss):
+    page.add_init_script(WATCH)
+    open_paired(page, daemon)
+    show_view(page, "Driver")
+    expect(page.locator("#instruction")).to_contain_text("Start the engine")
+    expect(page.locator("#stale")).to_be_hidden()
+    page.evaluate("window.noticedAfterMs = null")
+    daemon.process.send_signal(signal.SIGSTOP if loss == "silence" else signal.SIGKILL)
+    try:
+        expect(page.locator("#stale")).to_contain_text("No contact with the logger")
+        expect(page.locator("#instruction")).to_contain_text("No guidance")
+        expect(page.locator("#state")).to_be_hidden()
+        assert page.evaluate("noticedAfterMs") <= 3000
+    finally:
+        if loss == "silence":
+            daemon.process.send_signal(signal.SIGCONT)
+        else:
+            daemon.kill()
+            daemon.start()
+    expect(page.locator("#stale")).to_be_hidden()
+    expect(page.locator("#instruction")).to_contain_text("Start the engine")
+
+
+def test_a_status_that_stands_still_is_stale_too_and_the_speed_limit_stays(page, daemon, status):
+    status["simulated_time"] = False
+    page.goto(daemon.url)
+    expect(page.locator("#stale")).to_contain_text("The figures have stopped")
+    expect(page.locator("#instruction")).to_have_text("No guidance. Stay below 55 km/h until it is back.")
+
+
+def test_the_three_states_differ_in_words_and_shape_and_all_text_stays_text(page, daemon, status):
+    page.goto(daemon.url)
+    status["alarms"] = [{"kind": "disk_error", "text": MARKUP}]
+    status["guidance"] |= {"reasons": [{"key": "x", "text": MARKUP}]}
+    status["guidance"]["warnings"] = [{"key": "x", "level": "alarm", "text": MARKUP}]
+    status["guidance"]["instruction"]["text"] = MARKUP
+    shapes = set()
+    for state in ("not_valid_yet", "valid_if_stopped", "cannot_be_rescued"):
+        status["guidance"] |= {"state": state, "headline": state}
+        expect(page.locator("#state h2")).to_have_text(state)
+        shapes.add(page.locator("#state path").get_attribute("d"))
+    assert len(shapes) == 3
+    for place in ("#state p", "#alarms", "#warnings", "#instruction"):
+        expect(page.locator(place)).to_have_text(MARKUP)
+    assert page.locator("img").count() == 0
+
+
+def test_a_question_goes_when_the_test_it_was_about_has_moved_on(page, daemon, status):
+    status["procedure"]["allowed"].append("finish")
+    page.goto(daemon.url)
+    press(page, "#driver-view", "Finish")
+    expect(page.locator("dialog")).to_contain_text("Not valid yet")
+    expect(page.locator("dialog :focus")).to_have_text("Cancel")
+    status["phase"] = "finished"
+    expect(page.locator("dialog")).to_be_hidden()
+
+
+def test_speech_is_optional_and_says_only_what_is_new(page, daemon, status):
+    page.add_init_script(HEAR)
+    page.goto(daemon.url)
+    guidance = status["guidance"]
+
+    def said_after(**instruction):
+        guidance["instruction"] |= instruction
+        expect(page.locator("#instruction")).to_have_text(guidance["instruction"]["text"])
+        return page.evaluate("said.splice(0)")
+
+    assert said_after(text="Stay in town for 9 minutes.") == []
+    page.get_by_role("button", name="Sound off").tap()
+    assert said_after() == ["Stay in town for 9 minutes."]
+    assert said_after(text="Stay in town for 8 minutes.") == []
+    guidance["warnings"] = [{"key": "speed", "level": "alarm", "text": "Slow down to 55 km/h."}]
+    assert said_after(text="Stay in town for 7 minutes.") == ["Slow down to 55 kilometres an hour."]
+    assert said_after(text="Take a country road.", action="move_on", part="rural") == ["Take a country road."]
+
+
+def test_night_follows_the_tablet_or_the_button(page, daemon):
+    def lightness():
+        return json.loads(page.evaluate("getComputedStyle(document.body).backgroundColor.replace(/.*?(\\d+).*/, '$1')"))
+
+    page.emulate_media(color_scheme="dark")
+    open_paired(page, daemon)
+    assert lightness() < 30
+    page.get_by_role("button", name="Auto").tap()
+    page.reload()
+    expect(page.locator("#theme")).to_have_text("Day")
+    assert lightness() > 200
+
+
+def test_on_its_worst_day_the_drivers_view_fits_each_tablet_both_ways_up(page, daemon, status):
+    status["vehicle"]["name"] = "A very long name " * 10
+    status["sources"] = dict.fromkeys(("can", "gps", "gas", "efm", "weather"), status["sources"]["gps"])
+    status["alarms"] = [{"kind": "disk_low", "text": "Only 212 MB are free. Move old recordings off the logger."}]
+    status["guidance"]["instruction"]["text"] = LONGEST
+    warning = {"key": "speed", "level": "alarm", "text": "Slow down: above 55 km/h the town part ends too soon."}
+    status["guidance"]["warnings"] = [warning] * 4
+    page.goto(daemon.url)
+    expect(page.locator("#warnings")).to_contain_text("+2 more")
+    for size in ((960, 600), (1024, 600), (1024, 768), (1280, 800), (1194, 834)):
+        for width, height in (size, size[::-1]):
+            page.set_viewport_size({"width": width, "height": height})
+            page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+            whole = page.evaluate("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]")
+            assert whole == [width, height]
+            card, sentence = (page.locator(place).bounding_box() for place in ("#instruction", "#instruction p"))
+            assert card["y"] <= sentence["y"] <= card["y"] + card["height"] - sentence["height"], (width, height)
+            letters_px = page.locator("#instruction").evaluate("(card) => parseFloat(getComputedStyle(card).fontSize)")
+            assert letters_px >= 20, (width, height)
