@@ -6,19 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from pemsd import channels
-from pemsd.columns import SECOND_NS, Columns, Json, column, length
+from pemsd.columns import SECOND_NS, Columns, Json, column, join, length
 from pemsd.conformity.evaluation import Evaluation
 from pemsd.conformity.history import Shelves
 from pemsd.emissions.rates import Emissions, with_derived
 from pemsd.protocols.decoder import Decoder
-from pemsd.protocols.readings import Readings
+from pemsd.protocols.readings import Decoded, Readings
 from pemsd.recording.records import Batch, Capture
 from pemsd.roads.parts import LiveParts
 from pemsd.roads.segments import Roads
 from pemsd.settings.model import Settings
 from pemsd.settings.setup import Setup
 from pemsd.thermal.summary import Thermal
-from pemsd.timeline.grid import UTC_OFFSET, Timeline
+from pemsd.timeline.grid import UTC_OFFSET, Timeline, movable
 from pemsd.timeline.zones import Zones
 
 _EVENTS_OF_A_KIND = 200
@@ -34,7 +34,9 @@ def load_zones(setup: Setup) -> Zones | None:
 
 
 class Sampler:
-    def __init__(self, setup: Setup, capture: Capture, delays_s: dict[str, float]) -> None:
+    def __init__(self, setup: Setup, capture: Capture, delays_s: dict[str, float], retimable: bool = False) -> None:
+        self._settings, self._sources = setup.settings, capture.sources
+        self._movable: list[tuple[Decoded, int]] | None = [] if retimable else None
         self.decoder = Decoder(setup, capture.sources, capture.not_before_utc_s, capture.start_utc_s)
         self._timeline = Timeline(setup.settings, capture.sources, delays_s)
         self._kinds: Counter[str] = Counter()
@@ -56,12 +58,22 @@ class Sampler:
             self._kinds[event["kind"]] += 1
             if event["kind"] == "action" or self._kinds[event["kind"]] <= _EVENTS_OF_A_KIND:
                 self.events.append(event)
+        if self._movable is not None:
+            self._movable.append((movable(decoded), batch.until_ns))
         return self._timeline.feed(decoded, batch.until_ns)
 
     def flush(self) -> Columns:
         # No more records will come, so decoders that wait for the rest of a message may stop waiting.
         last = self.decoder.feed(Batch(self.until_ns + 60 * SECOND_NS))
+        if self._movable is not None:
+            self._movable.append((movable(last), self.until_ns))
         return self._timeline.flush(last, self.until_ns)
+
+    def retimed(self, delays_s: dict[str, float]) -> Columns:
+        """After flush(): the columns of the analysers, flow meter and GPS again, from their readings."""
+        timeline = Timeline(self._settings, self._sources, delays_s)
+        blocks = [timeline.feed(*item) for item in self._movable or ()]
+        return join([*blocks, timeline.flush(Decoded(), self.until_ns)])
 
     def events_left_off(self) -> dict[str, int]:
         kinds = sorted(self._kinds.items())

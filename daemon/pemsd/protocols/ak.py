@@ -15,6 +15,9 @@ from pemsd.settings.model import SKIP, Instrument
 STX, ETX = b"\x02", b"\x03"
 _MAX_TELEGRAM = 4096
 _CHANNEL = re.compile(r"K(\d{1,3})", re.ASCII)
+# The filler after STX may be any byte, STX and ETX too, so the code marks the start.
+_REPLY = re.compile(rb"(?s)(?:.*\x02.)?([A-Z0-9?]{4}) +(\d)(\s.*|)\Z")
+_USUAL_VALUES = re.compile(rb"(?s)\x02.AKON \d ([-+.0-9Ee# ]{1,4000})")
 ERRORS = {"BS": "busy", "SE": "syntax error", "DF": "bad data", "NA": "not available", "OF": "not in remote mode"}
 # SNKA, SEKA and SATK store a new calibration, which would hide drift. They cannot be sent.
 _SENDABLE = ("AKON", "ASTZ", "ASTF", "AKEN", "SREM", "SMGA", "SNGA", "SEGA")
@@ -67,12 +70,14 @@ class Framer:
     def feed(self, data: bytes) -> list[Reply]:
         *telegrams, rest = (self._rest + data).split(ETX)
         self._rest = rest[-_MAX_TELEGRAM:]
-        replies = []
-        for telegram in telegrams:
-            # The filler after STX may be any byte, STX and ETX too, so the code marks the start.
-            if match := re.search(rb"(?s)(?:^|.*\x02.)([A-Z0-9?]{4}) +(\d)(\s.*|)$", telegram):
-                replies.append(Reply(match[1].decode(), match[2].decode(), match[3].decode("latin-1").split()))
-        return replies
+        return [reply for telegram in telegrams if (reply := parse(telegram))]
+
+
+def parse(telegram: bytes) -> Reply | None:
+    """What came before an ETX."""
+    if not (match := _REPLY.match(telegram[-_MAX_TELEGRAM:])):
+        return None
+    return Reply(match[1].decode(), match[2].decode(), match[3].decode("latin-1").split())
 
 
 def gas_state(codes: list[str]) -> GasState | None:
@@ -88,10 +93,11 @@ def gas_state(codes: list[str]) -> GasState | None:
 class AkDecoder:
     def __init__(self, instrument: Instrument) -> None:
         self._instrument = instrument
-        self._framer = Framer()
+        self._rest = b""
+        self._last_state: bytes | None = None  # the telegram that the states come from
         self._fields = FieldReader(instrument)
         self._timeout_ns = round(instrument.timeout_s * SECOND_NS)
-        self._asked: str | None = None
+        self._asked: bytes | None = None
         self._asked_ns = self._state_ns = 0
         self._states = dict.fromkeys(instrument.measures, GasState.SAMPLE)
         self._said: dict[str, str] = {"ASTF": ""}
@@ -103,23 +109,49 @@ class AkDecoder:
         return self._said.get("AKEN")
 
     def feed(self, records: list[Transfer | Event]) -> Decoded:
+        """The two replies that come all day are taken on the spot: plain values, and a state that has not changed."""
         events: list[Event] = []
+        rest, asked, asked_ns = self._rest, self._asked, self._asked_ns
+        times_ns, rows, least = self._fields.times_ns, self._fields.rows, len(self._instrument.channels)
+        size = unanswered = samples = states = 0
         for record in records:
             if isinstance(record, Event):
-                self._framer, self._asked = Framer(), None
-            elif record.sent:
-                self.counts["unanswered"] += self._asked is not None
-                self._framer = Framer()
-                self._asked, self._asked_ns = record.data[2:6].decode("latin-1"), record.t_ns
-            else:
-                self.counts["bytes"] += len(record.data)
-                for reply in self._framer.feed(record.data):
-                    if reply.answers(self._asked) and record.t_ns - self._asked_ns <= self._timeout_ns:
-                        events += self._reply(record.t_ns, str(self._asked), reply)
-                        self._asked = None
-                    else:
-                        self.counts["late_replies"] += 1
+                rest, asked = b"", None
+                continue
+            t_ns, data, sent = record
+            if sent:
+                unanswered += asked is not None
+                rest, asked, asked_ns = b"", data[2:6], t_ns
+                continue
+            size += len(data)
+            *telegrams, rest = (rest[-_MAX_TELEGRAM:] + data).split(ETX)
+            awaited = asked if t_ns - asked_ns <= self._timeout_ns else None
+            for telegram in telegrams:
+                usual = awaited == b"AKON" and not self._said.get("AKON error") and _USUAL_VALUES.fullmatch(telegram)
+                if usual and len(values := usual[1].decode().split()) >= least:
+                    times_ns.append(t_ns)
+                    rows.append(values)
+                    samples += 1
+                elif awaited == b"ASTZ" and telegram == self._last_state:
+                    self._state_ns = t_ns
+                    states += 1
+                elif not self._answers(t_ns, awaited, telegram, events):
+                    continue
+                asked = awaited = None
+        self._rest, self._asked, self._asked_ns = rest, asked, asked_ns
+        self.counts += Counter(bytes=size, unanswered=unanswered, samples=samples, replies=samples + states)
         return Decoded(self._fields.take(), events)
+
+    def _answers(self, t_ns: int, awaited: bytes | None, telegram: bytes, events: list[Event]) -> bool:
+        """The way for any telegram. Says whether it was the reply that was awaited."""
+        code, reply = None if awaited is None else awaited.decode("latin-1"), parse(telegram)
+        if code is None or reply is None or not reply.answers(code):
+            self.counts["late_replies"] += reply is not None
+            return False
+        events += self._reply(t_ns, code, reply)
+        if code == "ASTZ":
+            self._last_state = None if reply.error else telegram
+        return True
 
     def _reply(self, t_ns: int, code: str, reply: Reply) -> list[Event]:
         self.counts["replies"] += 1
@@ -133,7 +165,8 @@ class AkDecoder:
                 self.counts["too_few_fields"] += 1
             else:
                 self.counts["samples"] += 1
-                self._fields.add(t_ns, values)
+                self._fields.times_ns.append(t_ns)
+                self._fields.rows.append(values)
         elif code == "ASTZ":
             return self._state(t_ns, reply.data)
         elif code in ("AKEN", "ASTF"):

@@ -12,7 +12,7 @@ from pemsd.recording.records import Transfer
 FIX_OPEN_NS = 1_000_000_000
 ROLLOVER_S = 1024 * 7 * DAY_S
 _MIDNIGHT_S = 2.0
-_BEST_FIRST = ("GGA", "GNS", "RMC", "GLL", "VTG", "ZDA")
+_BEST_LAST = ("ZDA", "VTG", "GLL", "RMC", "GNS", "GGA")
 
 
 @dataclass
@@ -96,28 +96,29 @@ class NmeaDecoder:
         fix, self._open = self._open, None
         if fix is None:
             return
-        sentences = [fix.by_kind[kind] for kind in _BEST_FIRST if kind in fix.by_kind]
-        day = next((each.day for each in sentences if each.day is not None), None)
+        day = position = altitude_m = speed_kmh = None
+        for kind in _BEST_LAST:
+            if each := fix.by_kind.get(kind):
+                day = day if each.day is None else each.day
+                position = each.position_deg or position
+                altitude_m = altitude_m if each.altitude_m is None else each.altitude_m
+                speed_kmh = speed_kmh if each.speed_kmh is None else each.speed_kmh
         if fix.by_kind.keys() <= {"ZDA", "VTG"}:  # some receivers time ZDA apart from their fixes
             if self._locked and not fix.void:
                 self._utc_s(fix.t_ns, fix.time_ms, day)
             return
         self._closed = fix
-        position = next((each.position_deg for each in sentences if each.position_deg), None)
         self._locked = position is not None and not fix.void
         if position is None or fix.void:
             self.counts["no_fix"] += 1
             self._rows += [(fix.t_ns, channel, math.nan) for channel in GPS]
             return
         self.counts["fixes"] += 1
-        values = {
-            "latitude_deg": position[0],
-            "longitude_deg": position[1],
-            "altitude_m": next((each.altitude_m for each in sentences if each.altitude_m is not None), None),
-            "gps_speed_kmh": next((each.speed_kmh for each in sentences if each.speed_kmh is not None), None),
-            "utc": self._utc_s(fix.t_ns, fix.time_ms, day),
-        }
-        self._rows += [(fix.t_ns, channel, value) for channel, value in values.items() if value is not None]
+        self._rows += ((fix.t_ns, "latitude_deg", position[0]), (fix.t_ns, "longitude_deg", position[1]))
+        utc_s = self._utc_s(fix.t_ns, fix.time_ms, day)
+        for channel, value in (("altitude_m", altitude_m), ("gps_speed_kmh", speed_kmh), ("utc", utc_s)):
+            if value is not None:
+                self._rows.append((fix.t_ns, channel, value))
 
     def _utc_s(self, t_ns: int, time_ms: int | None, day: int | None) -> float | None:
         """Dates a time of day, and remembers the result for fixes that bring no date."""

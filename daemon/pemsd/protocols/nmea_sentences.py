@@ -3,9 +3,8 @@
 import re
 from collections.abc import Callable
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
-
-import pynmea2
 
 DAY_S = 86_400
 KMH_PER_KNOT = 1.852
@@ -14,10 +13,18 @@ MAX_BODY = 250  # the standard allows 82 bytes, but RTK receivers send more
 
 _BODY = rb"[ -#%%-)+-~]{0,%d}" % MAX_BODY  # printable, without $ and *
 _CHECKED = re.compile(rb"\$+(" + _BODY + rb"\*[0-9A-Fa-f]{2})?")
+_WHOLE_LINES = re.compile(rb"(?:\$" + _BODY + rb"+\*[0-9A-Fa-f]{2}\r?\n)++")
 _UNFINISHED = re.compile(rb"\$" + _BODY + rb"(\*[0-9A-Fa-f]?)?")
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,9}\.?\d*|\.\d+)")
+# The two sentences that every receiver sends, in their usual form with a valid fix.
+_CLOCK = r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)"
+_PLACE = r"([0-8]\d)([0-5]\d\.\d+),([NS]),(0\d\d|1[0-7]\d)([0-5]\d\.\d+),([EW])"
+_USUAL_RMC = re.compile(
+    rf"\$[BG][A-Z]RMC,{_CLOCK},A,{_PLACE},(\d{{1,9}}\.\d+),[\d.]*,(\d\d)(\d\d)(\d\d),[\d.]*,[EW]?(?:,[ADFPR](?:,[A-Z])?)?\*"
+)
+_USUAL_GGA = re.compile(rf"\$[BG][A-Z]GGA,{_CLOCK},{_PLACE},[1-5],\d*,[\d.]*,(-?\d{{1,9}}\.\d+),M[,*]")
 _EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
 _NOT_MEASURED = frozenset("NESM")  # none, estimated, simulated, entered by hand
 _NOT_MEASURED_QUALITIES = (None, 0, 6, 7, 8)  # the same, as GGA numbers them
@@ -45,6 +52,9 @@ class Framer:
 
     def feed(self, data: bytes) -> list[str]:
         data, self._pending = self._pending + data, b""
+        if _WHOLE_LINES.fullmatch(data):
+            self._stray_bytes = 0
+            return data.decode().splitlines()
         found = []
         done = 0
         for match in _CHECKED.finditer(data):
@@ -69,15 +79,49 @@ class Framer:
 
 def parse(text: str) -> Sentence | None:
     """None for a sound sentence of a kind that we do not use. Raises ValueError for a damaged one."""
+    if len(text) < 8 or _checksum(text[1:-3]) != int(text[-2:], 16):
+        raise ValueError("wrong checksum")
     # A leading P marks a maker's own sentence, such as Garmin's PGRMC.
-    reader = _READERS.get(text[3:7]) if text[1] != "P" else None
-    if reader is None:
-        if len(text) < 8 or pynmea2.NMEASentence.checksum(text[1:-3]) != int(text[-2:], 16):
-            raise ValueError("wrong checksum")
+    if text[3:7] not in _READERS or text[1] == "P":
         return None
+    return parse_usual(text) or parse_any(text)
+
+
+def _checksum(body: str) -> int:
+    """The exclusive or of up to 256 bytes, by folding them in half again and again."""
+    folded = int.from_bytes(body.encode())
+    folded ^= folded >> 1024
+    folded ^= folded >> 512
+    folded ^= folded >> 256
+    folded ^= folded >> 128
+    folded = (folded ^ folded >> 64) & 0xFFFF_FFFF_FFFF_FFFF
+    folded ^= folded >> 32
+    folded ^= folded >> 16
+    return (folded ^ folded >> 8) & 0xFF
+
+
+def parse_usual(text: str) -> Sentence | None:
+    """What parse_any() gives, four times as fast; None for an unusual sentence."""
+    if not (match := (_USUAL_RMC if text[3] == "R" else _USUAL_GGA).match(text)):
+        return None
+    hour, minute, second, north_deg, north_min, north, east_deg, east_min, east, number, *day = match.groups()
+    time_ms = (int(hour) * 60 + int(minute)) * 60_000 + round(float(second) * 1000)
+    latitude_deg, longitude_deg = int(north_deg) + float(north_min) / 60, int(east_deg) + float(east_min) / 60
+    position = (latitude_deg if north == "N" else -latitude_deg, longitude_deg if east == "E" else -longitude_deg)
+    if not (latitude_deg or longitude_deg):
+        return None
+    if day:
+        return Sentence("RMC", False, time_ms, _day(*day[::-1]), position, None, float(number) * KMH_PER_KNOT)
+    return Sentence("GGA", False, time_ms, None, position, float(number))
+
+
+def parse_any(text: str) -> Sentence:
+    """Any sentence of a kind that we use."""
+    import pynmea2
+
     # The fields as text: pynmea2's own conversions turn an empty coordinate into 0.0.
     fields = [field.strip() for field in pynmea2.parse(text, check=True).data]
-    least, read = reader
+    least, read = _READERS[text[3:7]]
     if len(fields) < least:
         raise ValueError("too few fields")
     return read(fields + [""] * 12)
@@ -99,6 +143,7 @@ def _time_ms(field: str) -> int | None:
     return (int(match[1]) * 60 + int(match[2])) * 60_000 + round(float(match[3]) * 1000)
 
 
+@lru_cache(maxsize=8)
 def _day(year: str, month: str, day: str) -> int | None:
     """Receivers that do not know the date yet send zeros, which is no damage."""
     try:

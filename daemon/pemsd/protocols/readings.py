@@ -1,11 +1,13 @@
 """What a decoder gives: stamped values by channel, and events."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from pemsd.channels import Channel
 from pemsd.columns import Floats, Ints
 from pemsd.recording.records import Event
 
@@ -28,15 +30,27 @@ class Decoded:
 
 def collect(rows: Iterable[tuple[int, str, float]]) -> dict[str, Readings]:
     """Groups rows of time, channel and value by channel."""
-    by_channel: dict[str, tuple[list[int], list[float]]] = {}
-    for t_ns, channel, value in rows:
-        times, values = by_channel.setdefault(channel, ([], []))
-        times.append(t_ns)
-        values.append(value)
+    by_channel = defaultdict(list)
+    for row in rows:
+        by_channel[row[1]].append(row)
     return {
-        channel: Readings(np.array(times, np.int64), np.array(values, np.float64))
-        for channel, (times, values) in by_channel.items()
+        channel: Readings(np.array([row[0] for row in own], np.int64), np.array([row[2] for row in own], np.float64))
+        for channel, own in by_channel.items()
     }
+
+
+def screen(channel: Channel, values: Floats, counts: Counter[str]) -> Floats:
+    """Implausible values become missing. Counts the valid, the absent and the implausible."""
+    absent = unusable = 0
+    if len(values) and not channel.low <= values.min() <= values.max() <= channel.high:  # NaN fails this too
+        absent = unusable = int(np.count_nonzero(np.isnan(values)))
+        if absent < len(values):
+            values = channel.screen(values)
+            unusable = int(np.count_nonzero(np.isnan(values)))
+    counts["valid"] += len(values) - unusable
+    counts["not_available"] += absent
+    counts["implausible"] += unusable - absent
+    return values
 
 
 def chain(first: Readings, second: Readings) -> Readings:

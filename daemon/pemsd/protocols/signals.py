@@ -1,16 +1,16 @@
 """Binds DBC signals to channels, and cuts their values out of packed frames."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from cantools.database import Database, Message, Signal, load_string
-from cantools.database.errors import UnsupportedDatabaseFormatError
+from numpy.typing import NDArray
 
 from pemsd import channels
 from pemsd.columns import Bools, Floats, Ints
 from pemsd.errors import SettingsError, did_you_mean
-from pemsd.recording.records import Frames
+from pemsd.protocols.dbc import Signal, read_dbc
+from pemsd.recording.records import CLASSIC_PAYLOAD, MAX_PAYLOAD
 from pemsd.settings.model import Can
 from pemsd.settings.setup import BUILT_IN_DBC, Setup
 
@@ -63,52 +63,69 @@ def pgn_of(can_ids: Ints) -> Ints:
     return np.where((group >> 8) & 0xFF < 240, group & 0x3FF00, group)
 
 
+class Group(NamedTuple):
+    """Frames of one PGN or 11-bit identifier, column by column."""
+
+    order: Ints  # their places in the block
+    t_ns: Ints
+    addresses: NDArray[np.uint8]
+    sizes: NDArray[np.uint8]
+    data: NDArray[np.uint8]  # a row for each: 8 bytes, or 64 where a signal lies beyond those
+
+    def take(self, which: Bools | Ints) -> "Group":
+        return Group(*(column[which] for column in self))
+
+
 class Field:
     """One signal of one message."""
 
-    def __init__(self, message: Message, signal: Signal) -> None:
-        self.label = f"{message.name}.{signal.name}"
-        extended = message.is_extended_frame
-        self.key = int(pgn_of(np.array(message.frame_id))) if extended else ELEVEN_BIT + message.frame_id
-        self._signal = signal
-        self._intel = signal.byte_order == "little_endian"
-        self._j1939 = extended and self._intel and not signal.is_signed and not signal.is_float
-        first_bit = signal.start if self._intel else signal.start // 8 * 8 + 7 - signal.start % 8
-        self._bytes = range(first_bit // 8, (first_bit + signal.length + 7) // 8)
-        self._shift = first_bit % 8 if self._intel else -(first_bit + signal.length) % 8
-        if len(self._bytes) > 8 or self._bytes.stop > 64:
+    def __init__(self, signal: Signal) -> None:
+        self.label = signal.label
+        self.key = int(pgn_of(np.array(signal.frame_id))) if signal.extended else ELEVEN_BIT + signal.frame_id
+        self._signal, bits = signal, signal.length
+        first_bit = signal.start if signal.intel else signal.start // 8 * 8 + 7 - signal.start % 8
+        first_byte, self._stop_byte = first_bit // 8, (first_bit + bits + 7) // 8
+        if self._stop_byte - first_byte > 8 or self._stop_byte > MAX_PAYLOAD:
             raise SettingsError(f"can.signals: {self.label} must lie within 8 of the first 64 bytes.")
-        selector = signal.multiplexer_signal
-        self._selector = Field(message, message.get_signal_by_name(selector)) if selector else None
+        # The signal is cut from one word of 8 bytes: the first where that holds it.
+        self._word_at = max(self._stop_byte - CLASSIC_PAYLOAD, 0)
+        first_bit -= 8 * self._word_at
+        self._shift = np.uint64(first_bit if signal.intel else 64 - first_bit - bits)
+        self._highest: int | None = None  # above it, J1939 says "not available" or "error"
+        if signal.extended and signal.intel and not signal.signed and not signal.floating and bits > 1:
+            self._highest = (0xFB << (bits - 8)) - 1 if bits % 8 == 0 else (1 << bits) - 2
+        self._selector = Field(signal.selector) if signal.selector else None
+        self.size_needed: int = max(self._stop_byte, self._selector.size_needed if self._selector else 0)
 
-    def present(self, frames: Frames) -> Bools:
+    def present(self, group: Group) -> Bools:
         """Nothing is padded: a short frame gives only the signals that fit."""
-        fits: Bools = frames["size"] >= self._bytes.stop
+        fits: Bools = group.sizes >= self._stop_byte
         if self._selector:
-            chosen = np.isin(self._selector.raw(frames), self._signal.multiplexer_ids or [])
-            return fits & self._selector.present(frames) & chosen
+            chosen = np.isin(self._selector.raw(group).view(np.int64), self._signal.selected_by)
+            return fits & self._selector.present(group) & chosen
         return fits
 
-    def raw(self, frames: Frames) -> Ints:
-        word = np.zeros(len(frames), np.uint64)
-        for index in reversed(self._bytes) if self._intel else self._bytes:
-            word = (word << np.uint64(8)) | frames["data"][:, index]
-        return ((word >> np.uint64(self._shift)) & np.uint64((1 << self._signal.length) - 1)).view(np.int64)
+    def raw(self, group: Group) -> NDArray[np.uint64]:
+        words = group.data[:, self._word_at : self._word_at + 8].view("<u8" if self._signal.intel else ">u8")[:, 0]
+        raw: NDArray[np.uint64] = words >> self._shift
+        raw &= np.uint64((1 << self._signal.length) - 1)
+        return raw
 
-    def values(self, frames: Frames) -> Floats:
+    def values(self, group: Group) -> Floats:
         """NaN where J1939 says "not available" or "error"."""
-        raw, bits = self.raw(frames), self._signal.length
-        if self._signal.is_float:
+        raw, bits = self.raw(group), self._signal.length
+        if self._signal.floating:
             with np.errstate(invalid="ignore"):
                 numbers = raw.astype(f"u{bits // 8}").view(f"f{bits // 8}").astype(np.float64)
-        elif self._signal.is_signed:
-            numbers = ((raw << (64 - bits)) >> (64 - bits)).astype(np.float64)
+        elif self._signal.signed:
+            numbers = ((raw.view(np.int64) << (64 - bits)) >> (64 - bits)).astype(np.float64)
         else:
-            numbers = raw.view(np.uint64).astype(np.float64)
-        if self._j1939 and bits > 1:
-            highest = (0xFB << (bits - 8)) - 1 if bits % 8 == 0 else (1 << bits) - 2
-            numbers[numbers > highest] = np.nan
-        return numbers * float(self._signal.scale) + float(self._signal.offset)
+            numbers = (raw.view(np.int64) if bits < 64 else raw).astype(np.float64)
+        if self._highest is not None and raw.max(initial=0) > self._highest:
+            np.putmask(numbers, raw > self._highest, np.nan)
+        numbers *= self._signal.scale
+        numbers += self._signal.offset
+        return numbers
 
 
 @dataclass(frozen=True)
@@ -118,27 +135,17 @@ class Binding:
     address: int | None  # pinned by the settings
     fraction: Field | None = None
 
-    def values(self, field: Field, frames: Frames) -> Floats:
-        values = field.values(frames)
+    def values(self, field: Field, group: Group) -> Floats:
+        values = field.values(group)
         if self.fraction:  # SPN 4154: raw 0 to 7 add eighths of a percent
-            values += np.where(self.fraction.raw(frames) < 8, self.fraction.values(frames), 0)
+            values += np.where(self.fraction.raw(group) < 8, self.fraction.values(group), 0)
         return self.spelling.convert(values)
-
-
-@lru_cache(maxsize=8)
-def _fields(name: str, text: str) -> dict[str, tuple[Message, Signal]]:
-    try:
-        database = load_string(text, database_format="dbc", strict=False)
-    except UnsupportedDatabaseFormatError as error:
-        raise SettingsError(f"can.dbc: {name} is no DBC file: {str(error)[:300]}") from None
-    assert isinstance(database, Database)
-    return {f"{m.name}.{signal.name}": (m, signal) for m in database.messages for signal in m.signals}
 
 
 def bind(setup: Setup) -> dict[str, Binding]:
     """The channels that the bus gives. One that an instrument measures is not among them."""
     can = setup.settings.can or Can()
-    known = _fields(BUILT_IN_DBC, setup.files[BUILT_IN_DBC])
+    known = read_dbc(BUILT_IN_DBC, setup.files[BUILT_IN_DBC])
     pinned = {channels.resolve(name).channel.name: address for name, address in can.addresses.items()}
     bindings = {}
 
@@ -148,19 +155,19 @@ def bind(setup: Setup) -> dict[str, Binding]:
 
     for name, labels in BUILT_IN.items():
         # An older recording carries an older DBC, which may lack a signal.
-        fields = [Field(*known[label]) for label in labels if label in known]
-        add(name, fields, Field(*known[_TORQUE_FRACTION]) if labels == (_TORQUE,) else None)
+        fields = [Field(known[label]) for label in labels if label in known]
+        add(name, fields, Field(known[_TORQUE_FRACTION]) if labels == (_TORQUE,) else None)
     for file in can.dbc:
-        known = known | _fields(file, setup.files[file])
+        known = known | read_dbc(file, setup.files[file])
     for name, label in can.signals.items():
-        add(name, [Field(*known[_find(label, known, name)])])
+        add(name, [Field(known[_find(label, known, name)])])
     for name in pinned.keys() - bindings.keys():
         raise SettingsError(f'can.addresses: no signal gives "{name}".{did_you_mean(name, bindings)}')
     measured = {name for instrument in setup.settings.instrument for name in instrument.measures}
     return {name: binding for name, binding in bindings.items() if name not in measured}
 
 
-def _find(label: str, known: dict[str, tuple[Message, Signal]], channel: str) -> str:
+def _find(label: str, known: dict[str, Signal], channel: str) -> str:
     matches = [full for full in known if label in (full, full.partition(".")[2])]
     if len(matches) > 1:
         raise SettingsError(f'can.signals.{channel}: "{label}" is ambiguous. Write one of {", ".join(matches)}.')

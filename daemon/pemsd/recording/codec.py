@@ -6,11 +6,11 @@ Each decoder takes the messages of many chunks at once, and raises ValueError or
 import json
 import struct
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, repeat
+from itertools import pairwise
 
 import numpy as np
 
-from pemsd.recording.records import CLASSIC_PAYLOAD, FRAME, MAX_PAYLOAD, Event, Frames, Transfer
+from pemsd.recording.records import CLASSIC_PAYLOAD, FRAME, MAX_PAYLOAD, WORDS, Event, Frames, Transfer, as_tuples
 
 # Channel ids are fixed and each message names its source, so any whole chunk can be read alone.
 HEADER_CHANNEL, EVENT_CHANNEL, TICK_CHANNEL, CAN_CHANNEL, FIRST_SERIAL_CHANNEL = 1, 2, 3, 4, 5
@@ -19,10 +19,6 @@ _FRAMES_HEAD = struct.Struct("<qHH")  # the first frame's time, the number of fr
 _MOST_FRAMES, _LONGEST_GAP_NS = 0xFFFF, 0xFFFF_FFFF
 _TRANSFERS_HEAD = struct.Struct("<HI")  # the length of the source's name, and the number of transfers
 _TRANSFER = np.dtype([("t_ns", "<i8"), ("size", "<u4"), ("sent", "?")])
-# The same memory as whole words. A kind is identifier, flags, bus and size; its eighth byte is the payload's first.
-_WORDS = np.dtype(
-    {"names": ["kind", "payload"], "formats": ["<u8", "<u8"], "offsets": [8, 15], "itemsize": FRAME.itemsize}
-)
 _KIND_MASK, _SIZE_SHIFT = np.uint64((1 << 56) - 1), np.uint64(48)
 _PAYLOAD_MASKS = np.array([(1 << 8 * size) - 1 for size in range(CLASSIC_PAYLOAD + 1)], np.uint64)
 _TAIL = np.arange(CLASSIC_PAYLOAD, MAX_PAYLOAD)
@@ -34,7 +30,7 @@ def encode_frames(frames: Frames) -> Iterator[bytes]:
     breaks = np.flatnonzero((gaps_ns < 0) | (gaps_ns > _LONGEST_GAP_NS)) + 1
     for start, stop in pairwise(sorted({*range(0, len(frames), _MOST_FRAMES), *breaks.tolist(), len(frames)})):
         part = frames[start:stop]
-        words = part.view(_WORDS)
+        words = part.view(WORDS)
         kinds, numbers = np.unique(words["kind"] & _KIND_MASK, return_inverse=True)
         columns = [
             kinds.astype("<u8"),
@@ -78,7 +74,7 @@ def decode_frames(messages: Sequence[memoryview]) -> Frames:
         raise ValueError("a frame is of no known kind")
 
     frames = np.zeros(len(numbers), FRAME)
-    words, steps_ns = frames.view(_WORDS), gaps_ns.astype(np.int64)
+    words, steps_ns = frames.view(WORDS), gaps_ns.astype(np.int64)
     lasts_ns = firsts_ns + np.add.reduceat(steps_ns, starts)
     steps_ns[starts] += firsts_ns - np.append(0, lasts_ns[:-1])
     np.cumsum(steps_ns, out=frames["t_ns"])
@@ -107,9 +103,7 @@ def decode_transfers(messages: Sequence[memoryview]) -> tuple[str, list[Transfer
     if edges[-1] != len(content):
         raise ValueError("the transfers' sizes do not add up")
     pieces = [content[start:stop] for start, stop in pairwise(edges)]
-    rows = zip(table["t_ns"].tolist(), pieces, table["sent"].tolist(), strict=True)
-    # Three times as fast as calling the class.
-    transfers: list[Transfer] = list(map(tuple.__new__, repeat(Transfer), rows))
+    transfers = as_tuples(Transfer, table["t_ns"].tolist(), pieces, table["sent"].tolist())
     return str(messages[0][_TRANSFERS_HEAD.size : table_at], "utf-8"), transfers
 
 

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntFlag
+from itertools import count, repeat
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pemsd.columns import Json
 from pemsd.settings.setup import Setup
+
+_Row = TypeVar("_Row", bound=tuple[Any, ...])
 
 FORMAT = 1
 CLASSIC_PAYLOAD, MAX_PAYLOAD = 8, 64
@@ -43,6 +46,10 @@ FRAME = np.dtype(
     ]
 )
 Frames = NDArray[np.void]
+# The same memory as whole words. A kind is identifier, flags, bus and size; its eighth byte is the payload's first.
+WORDS = np.dtype(
+    {"names": ["kind", "payload"], "formats": ["<u8", "<u8"], "offsets": [8, 15], "itemsize": FRAME.itemsize}
+)
 
 
 class Frame(NamedTuple):
@@ -63,12 +70,14 @@ def pack_frames(frames: Sequence[tuple[int, int, int, int, bytes]]) -> Frames:
 
 
 def unpack_frames(frames: Frames) -> list[Frame]:
-    heads = zip(*(frames[name].tolist() for name in ("t_ns", "id", "flags", "bus", "size")), strict=True)
-    data = frames["data"].tobytes()
-    return [
-        Frame(t_ns, can_id, flags, bus, data[index * MAX_PAYLOAD : index * MAX_PAYLOAD + size])
-        for index, (t_ns, can_id, flags, bus, size) in enumerate(heads)
-    ]
+    data, sizes = frames["data"].tobytes(), frames["size"].tolist()
+    payloads = [data[start : start + size] for start, size in zip(count(0, MAX_PAYLOAD), sizes)]
+    return as_tuples(Frame, *(frames[name].tolist() for name in ("t_ns", "id", "flags", "bus")), payloads)
+
+
+def as_tuples(kind: type[_Row], *columns: Iterable[Any]) -> list[_Row]:
+    """A named tuple for each row, in a third of the time that calling its class takes."""
+    return list(map(tuple.__new__, repeat(kind), zip(*columns, strict=True)))
 
 
 class Transfer(NamedTuple):

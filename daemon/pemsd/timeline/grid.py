@@ -11,11 +11,13 @@ from pemsd.protocols.j1939 import POWER_KW_PER_NM, TORQUE_SHARE
 from pemsd.protocols.readings import Decoded, Readings
 from pemsd.settings.model import Settings
 from pemsd.timeline.gas_states import GasStates
+from pemsd.timeline.periods import Periods
 from pemsd.timeline.steps import Steps
 from pemsd.timeline.track import Track
 
 MARGIN_NS = 3 * SECOND_NS  # the longest that a decoder takes to make up its mind about the past
 CAN_UP, UTC_OFFSET = "_can_up", "_utc_offset_s"
+_MOVABLE = frozenset((*channels.ANALYSED, *channels.FLOW_METER, *channels.GPS))
 _UTC_STEP_S = 2.0  # smaller changes are the serial line's jitter
 
 _INTERNAL = {
@@ -28,6 +30,11 @@ _INTERNAL = {
 def configured_delays_s(settings: Settings) -> dict[str, float]:
     delays_s = dict.fromkeys(channels.GPS, settings.gps.delay_s if settings.gps else 0.0)
     return delays_s | {name: item.delay_of(name) for item in settings.instrument for name in item.measures}
+
+
+def movable(decoded: Decoded) -> Decoded:
+    """All that a timeline needs to sample again the channels that a delay can move."""
+    return Decoded({name: item for name, item in decoded.readings.items() if name in _MOVABLE}, decoded.events)
 
 
 class Timeline:
@@ -90,7 +97,8 @@ class Timeline:
         starts_ns, stops_ns = edges_ns[:-1], edges_ns[1:]
         self._closed = count
         block = {"time_s": starts_ns / SECOND_NS}
-        block |= {name: track.sample(edges_ns) for name, track in self._tracks.items()}
+        periods = Periods(edges_ns)
+        block |= {name: track.sample(periods) for name, track in self._tracks.items()}
         block |= self._gas_states.sample(edges_ns)
         block[CAN_UP] = self._can_up.throughout(starts_ns, stops_ns, 0).astype(float)
         block["started"] = self._started.throughout(starts_ns, stops_ns, 1).astype(float)

@@ -1,0 +1,80 @@
+"""Sorts a block of frames by PGN. Most of a bus is of no use to us, and is touched only once."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pemsd.columns import Ints
+from pemsd.protocols.signals import ELEVEN_BIT, Field, Group
+from pemsd.recording.records import CLASSIC_PAYLOAD, WORDS, FrameFlag, Frames
+
+_EXTENDED, _REMOTE, _ERROR = int(FrameFlag.EXTENDED), int(FrameFlag.REMOTE), int(FrameFlag.ERROR)
+_PGNS, _SHORT_IDS = 1 << 18, 1 << 11
+_FLAGS_BYTE, _SIZE_BYTE = 4, 6  # of a frame's kind
+# Each count, with the flags that it looks at and what they must be.
+_COUNTED = {
+    "error_frames": (_ERROR, _ERROR),
+    "remote_frames": (_ERROR | _REMOTE, _REMOTE),
+    "eleven_bit_frames": (_ERROR | _EXTENDED, 0),
+    "fd_frames": (int(FrameFlag.FD), int(FrameFlag.FD)),
+    "sent_frames": (int(FrameFlag.SENT), int(FrameFlag.SENT)),
+}
+
+
+def group_of(frames: Frames, order: Ints) -> Group:
+    return Group(order, frames["t_ns"].copy(), frames["id"].astype(np.uint8), frames["size"], frames["data"])
+
+
+class Grouper:
+    def __init__(self, fields: list[Field], one_by_one: Sequence[int], counts: Counter[str]) -> None:
+        self._counts = counts
+        self._wide = {field.key for field in fields if field.size_needed > CLASSIC_PAYLOAD}
+        self._keys = sorted({*one_by_one, *(field.key for field in fields)})
+        self._one_by_one = one_by_one
+        # A slot for each key, counted from 1: by PGN with its destination, then by 11-bit identifier, then none.
+        self._slots = np.zeros(_PGNS + _SHORT_IDS + 1, np.min_scalar_type(len(self._keys)))
+        for slot, key in enumerate(self._keys, 1):
+            if key >= ELEVEN_BIT:
+                self._slots[_PGNS : _PGNS + _SHORT_IDS][key - ELEVEN_BIT :][:1] = slot
+            else:
+                self._slots[key : key + (256 if key >> 8 & 0xFF < 240 else 1)] = slot
+
+    def split(self, frames: Frames) -> tuple[dict[int, Group], Ints]:
+        """The frames of each key that came, and the places of those to be read one by one."""
+        words = frames.view(WORDS)
+        kinds = words["kind"].copy()
+        slots = self._slots.take(self._places(kinds))
+        order = np.flatnonzero(slots != 0)
+        slots = slots.take(order)
+        by_slot = slots.argsort(kind="stable")
+        order = order.take(by_slot)
+        bounds = slots.take(by_slot).searchsorted(np.arange(len(self._keys) + 1, dtype=slots.dtype), "right")
+        heads = kinds.take(order).view(np.uint8).reshape(-1, 8)
+        data = words["payload"][order].view(np.uint8).reshape(-1, CLASSIC_PAYLOAD)
+        columns = (order, frames["t_ns"][order], heads[:, 0].copy(), heads[:, _SIZE_BYTE].copy(), data)
+        groups = {}
+        for key, (start, stop) in zip(self._keys, pairwise(bounds.tolist()), strict=True):
+            if stop > start and key in self._wide:
+                groups[key] = group_of(frames.take(order[start:stop]), order[start:stop])
+            elif stop > start:
+                groups[key] = Group(*(column[start:stop] for column in columns))
+        single = [groups[key].order for key in self._one_by_one if key in groups]
+        return groups, np.sort(np.concatenate([order[:0], *single]), kind="stable")
+
+    def _places(self, kinds: NDArray[np.uint64]) -> Ints:
+        """Where the table of slots has each frame. Counts the frames too."""
+        places = kinds.view(np.int64) >> 8
+        places &= _PGNS - 1
+        self._counts["frames"] += len(kinds)
+        flags = kinds.view(np.uint8)[_FLAGS_BYTE::8].copy()
+        unusual = np.flatnonzero(flags != _EXTENDED)
+        if len(unusual):
+            flags, ids = flags[unusual], kinds[unusual].astype(np.uint32)
+            for name, (looked_at, wanted) in _COUNTED.items():
+                self._counts[name] += int(np.count_nonzero(flags & looked_at == wanted))
+            found = np.where(flags & _EXTENDED, places[unusual], _PGNS + np.minimum(ids, _SHORT_IDS))
+            places[unusual] = np.where(flags & (_ERROR | _REMOTE), _PGNS + _SHORT_IDS, found)
+        return places
