@@ -1,8 +1,8 @@
 """Keeps a fault that repeats from flooding the log."""
 
 import logging
-import time
 from dataclasses import dataclass
+from time import monotonic
 
 _BURST, _PERIOD_S = 5, 60.0
 _MOST_KINDS = 1000
@@ -26,7 +26,7 @@ class FloodFilter(logging.Filter):
         subject = str(record.args[0]) if isinstance(record.args, tuple) and record.args else ""
         if len(self._allowances) > _MOST_KINDS:
             self._allowances.clear()
-        now_s = time.monotonic()
+        now_s = monotonic()
         allowance = self._allowances.setdefault((str(record.msg)[:80], subject), _Allowance(_BURST, now_s))
         allowance.left = min(allowance.left + (now_s - allowance.since_s) / _PERIOD_S, _BURST)
         allowance.since_s = now_s

@@ -47,7 +47,7 @@ class Recorder:
         self._new: deque[Batch] = deque()
         self._unsynced: deque[Batch] = deque()
         self._waiting_bytes = 0
-        self._queued_ns = origin.t_ns
+        self.queued_ns = origin.t_ns
         self._writer: SegmentWriter | None = None
         self._wake = threading.Event()
         self._closing = self._giving_up = False
@@ -108,11 +108,11 @@ class Recorder:
             batch = self._events_only(batch)
         self._unsynced.append(batch)
         self._waiting_bytes += batch_bytes(batch)
-        self._queued_ns = batch.until_ns
+        self.queued_ns = batch.until_ns
 
     def _events_only(self, batch: Batch) -> Batch:
         """Memory is used up too. One batch stands for the whole stretch, and keeps the operator's actions."""
-        length_s = (batch.until_ns - self._queued_ns) / SECOND_NS
+        length_s = (batch.until_ns - self.queued_ns) / SECOND_NS
         self.lost_s += length_s
         events, last = batch.events, self._unsynced[-1]
         if last.events and last.events[-1].kind == "lost":

@@ -103,9 +103,10 @@ class Restart:
         setup, by_ns = self._setup(test), gap.until_ns
         origin = replace(session.origin, t_ns=session.origin.t_ns + by_ns)
         logger.tick()
-        copied_ns, session.copies = session.until_ns, []
+        session.copies = []
+        await _saved(session, session.until_ns)
+        copied_ns = session.recorder.synced_ns  # the end of a chunk, which may hold several batches
         try:
-            await _saved(session, copied_ns)
             await asyncio.to_thread(copy_into, test.folder, setup, origin, gap, session.folder, copied_ns)
         except OSError as error:
             log.error("%s cannot be resumed yet: %s", test.folder, error.strerror)
@@ -115,7 +116,7 @@ class Restart:
         if logger.session is not session:
             return False
         logger.tick()
-        carried = [shifted(batch, by_ns) for batch in session.copies]
+        carried = [shifted(batch, by_ns) for batch in session.copies if batch.until_ns > copied_ns]
         joined = Session(setup, test.folder, origin, replace(test.mark, may_continue=None), carried)
         self._resume(test, pause, joined)
         session.remark(closed=True)
