@@ -102,7 +102,7 @@ def read_catalysts(path: Path) -> tuple[dict[str, list[Catalyst]], list[str]]:
     groups, hours = _groups(table, table.need("catalyst")), table.numbers(table.need("hours"), 0, 1e6)
     if not (column := table.find("temperature", "reference", units=("c", "k"))):
         raise table.lacks("temperature_c or temperature_k")
-    given_k = table.numbers(column, 100 + ZERO_C_K, PLAUSIBLE_C[1] + ZERO_C_K, gaps=True, unit="k")
+    given_k = table.numbers(column, 100, PLAUSIBLE_C[1], gaps=True, unit="c") + ZERO_C_K
     temperatures_k = {name: _one_value(table, column, given_k, group, name) for name, group in groups.items()}
     catalysts: dict[str, list[Catalyst]] = {}
     for pollutant, values in _pollutants(table, gaps=True).items():

@@ -120,11 +120,10 @@ def _from_table(path: Path, clause: str) -> tuple[Columns, float, list[str], lis
     found = [item for item in found if not item.stem.endswith("exhausttemp")] or found * (not table.own)
     if not found:
         raise table.lacks("of catalyst temperatures, such as bed_c or bed_k")
-    low_k, high_k = (limit_c + ZERO_C_K for limit_c in PLAUSIBLE_C)
     columns = {}
     for item in found:
         name = item.name if item.name not in columns else f"{item.name} {item.heading.number}"
-        columns[name] = table.numbers(item, low_k, high_k, gaps=True, unit="k")
+        columns[name] = table.numbers(item, *PLAUSIBLE_C, gaps=True, unit="c") + ZERO_C_K
     sensors = [name for name in columns if has_values(columns, name)]
     if state := table.find("regeneration", "regeneration status"):
         table.recode(state, _REGENERATING)

@@ -1,0 +1,61 @@
+"""Runs the worked examples of docs/lab.md as they are printed."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+
+PAGE = (Path(__file__).parents[2] / "docs/lab.md").read_text("utf-8")
+EXAMPLES = re.findall(r"^## ([^\n]+)\n(?:(?!^## ).)*?^```(sh|python)\n(.*?)```\s+```text\n(.*?)```", PAGE, re.M | re.S)
+
+
+class Outside(HTMLParser):
+    """Collects whatever a page would run or fetch."""
+
+    def __init__(self, page):
+        super().__init__()
+        self.found = []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.found += [tag] * (tag == "script")
+        self.found += [v for key, v in attributes if key in ("src", "href") and not v.startswith(("#", "data:"))]
+
+
+def test_each_command_has_an_example():
+    titles = [title for title, *_ in EXAMPLES]
+    assert titles == ["ageing", "bench-time", "regeneration", "deterioration", "cycle", "From Python"]
+
+
+@pytest.mark.parametrize(("title", "language", "script", "expected"), EXAMPLES, ids=[item[0] for item in EXAMPLES])
+def test_an_example_prints_what_the_page_says(title, language, script, expected):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    program = ["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]
+    done = subprocess.run([*program, script], capture_output=True, text=True, env=os.environ | {"PATH": path})
+    assert (done.returncode, done.stderr) == (0, "")
+    printed = [line.split() for line in done.stdout.splitlines()]
+    assert [line for line in expected.splitlines() if line.split() not in printed] == []
+    if language == "sh":
+        out = Path(re.search(r"--out (\w+)", script)[1])
+        page = (out / "report.html").read_text("utf-8")
+        assert "<svg" in page
+        assert not Outside(page).found
+        assert json.loads((out / "result.json").read_text())["command"] == title
+
+
+def test_a_columns_name_stays_text_in_the_report(lab):
+    Path("tests.csv").write_text("distance_km,<script>$x^$</script>\n0,1\n1000,2\n")
+    lab("deterioration tests.csv --life-km 2000 --out out")
+    page = Path("out/report.html").read_text("utf-8")
+    assert "&lt;script&gt;$x^$" in page
+    assert not Outside(page).found
+
+
+def test_the_command_line_starts_without_the_laboratory():
+    script = "import sys, pemsd.cli.main, pemsd.service.daemon; print([m for m in sys.modules if 'pemsd.lab' in m])"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
