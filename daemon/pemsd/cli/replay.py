@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -6,6 +7,9 @@ import typer
 from pemsd.cli.console import progress_bar, show_result
 from pemsd.cli.options import NoReport, Out, naming
 from pemsd.errors import PemsdError
+
+# A replay makes a million short-lived tuples and hardly a cycle. At Python's 700, collecting is a tenth of its time.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def replay(
@@ -23,10 +27,9 @@ def replay(
     no_report: NoReport = False,
 ) -> None:
     """Evaluate a recording, or other people's CAN and NMEA logs."""
-    from pemsd.logs import open_logs
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from pemsd.passes.final import replay_final
-    from pemsd.passes.live import replay_live
-    from pemsd.recording.reader import open_recording
+    from pemsd.passes.roads import find_map
     from pemsd.report.files import prepare_folder, write_outcome
     from pemsd.settings.setup import load_setup, override_setup
 
@@ -34,13 +37,28 @@ def replay(
         raise PemsdError("Give either a recording, or logs with --can and --nmea.")
     if nmea_offset is not None and not (can and nmea):
         raise PemsdError("--nmea-offset joins two logs: give both --can and --nmea.")
-    capture = open_recording(recording) if recording else open_logs(can, nmea, nmea_offset)
+    if recording:
+        from pemsd.recording.reader import open_recording
+
+        capture = open_recording(recording)
+    else:
+        from pemsd.logs import open_logs
+
+        capture = open_logs(can, nmea, nmea_offset)
     if capture.setup:
         setup = override_setup(capture.setup, config) if config else capture.setup
     else:
         setup = load_setup(config)
     prepare_folder(out, (can, nmea, config))
-    with naming(config), progress_bar("Replaying") as progress:
-        outcome = (replay_live if live else replay_final)(setup, capture, progress)
+    with naming(config):
+        with progress_bar("Indexing the map") as progress:
+            found = None if live else find_map(setup, capture, progress)
+        with progress_bar("Replaying") as progress:
+            if live:
+                from pemsd.passes.live import replay_live
+
+                outcome = replay_live(setup, capture, progress)
+            else:
+                outcome = replay_final(setup, capture, progress, found)
     write_outcome(outcome, out, report=not no_report)
     show_result(outcome.result, out)

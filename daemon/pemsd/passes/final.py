@@ -30,12 +30,14 @@ def replay_final(setup: Setup, capture: Capture, progress: Progress, found: Foun
     """The map is looked for here, unless the caller has done so to show its progress."""
     settings, step_s = setup.settings, 1 / setup.settings.test.sample_rate_hz
     delays_s = configured_delays_s(settings)
-    samples, sampler = _sample(setup, capture, delays_s, lambda share: progress(share / 2))
+    sampled, sampler = _sample(setup, capture, delays_s, progress)
+    samples = _with_engine(setup, sampled)
     peaks = find_shifts(samples, step_s, setup.rules.test.engine_on_rpm) if settings.test.align else None
     if peaks and any(peak.shift_s for peak in peaks.values()):
-        # From the raw bytes again, for shifting samples would smooth them.
-        refined_s = refined_delays_s(delays_s, peaks)
-        samples, sampler = _sample(setup, capture, refined_s, lambda share: progress(0.5 + share / 2))
+        # From the readings again, for shifting samples would smooth them.
+        samples = _with_engine(setup, sampled | sampler.retimed(refined_delays_s(delays_s, peaks)))
+    del sampled
+    sampler.forget_readings()
     progress(1)
     notes = list(capture.notes)
     if not has_values(samples, UTC_OFFSET) and capture.start_utc_s is not None:
@@ -73,12 +75,15 @@ def _first(samples: Columns, name: str) -> float | None:
 
 
 def _sample(setup: Setup, capture: Capture, delays_s: dict[str, float], progress: Progress) -> tuple[Columns, Sampler]:
-    sampler, store = Sampler(setup, capture, delays_s), ColumnStore()
+    sampler, store = Sampler(setup, capture, delays_s, retimable=True), ColumnStore()
     for batch in capture.batches(progress):
         store.extend(sampler.feed(batch))
     store.extend(sampler.flush())
-    engine = EngineSamples(setup.settings.engine, _first(store.columns, "reference_torque_nm") or math.nan)
-    return engine.feed(store.columns), sampler
+    return store.columns, sampler
+
+
+def _with_engine(setup: Setup, samples: Columns) -> Columns:
+    return EngineSamples(setup.settings.engine, _first(samples, "reference_torque_nm") or math.nan).feed(samples)
 
 
 def _assess(

@@ -75,6 +75,9 @@ class Sampler:
         blocks = [timeline.feed(*item) for item in self._movable or ()]
         return join([*blocks, timeline.flush(Decoded(), self.until_ns)])
 
+    def forget_readings(self) -> None:
+        self._movable = None
+
     def events_left_off(self) -> dict[str, int]:
         kinds = sorted(self._kinds.items())
         return {kind: n - _EVENTS_OF_A_KIND for kind, n in kinds if n > _EVENTS_OF_A_KIND and kind != "action"}

@@ -54,13 +54,13 @@ class Grouper:
         bounds = slots.take(by_slot).searchsorted(np.arange(len(self._keys) + 1, dtype=slots.dtype), "right")
         heads = kinds.take(order).view(np.uint8).reshape(-1, 8)
         data = words["payload"][order].view(np.uint8).reshape(-1, CLASSIC_PAYLOAD)
-        columns = (order, frames["t_ns"][order], heads[:, 0].copy(), heads[:, _SIZE_BYTE].copy(), data)
+        wanted = Group(order, frames["t_ns"][order], heads[:, 0].copy(), heads[:, _SIZE_BYTE].copy(), data)
         groups = {}
         for key, (start, stop) in zip(self._keys, pairwise(bounds.tolist()), strict=True):
             if stop > start and key in self._wide:
                 groups[key] = group_of(frames.take(order[start:stop]), order[start:stop])
             elif stop > start:
-                groups[key] = Group(*(column[start:stop] for column in columns))
+                groups[key] = wanted.take(slice(start, stop))
         single = [groups[key].order for key in self._one_by_one if key in groups]
         return groups, np.sort(np.concatenate([order[:0], *single]), kind="stable")
 

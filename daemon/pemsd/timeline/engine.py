@@ -35,10 +35,10 @@ class EngineSamples:
             net_pct -= or_else(column(block, "parasitic_torque_pct"), 0)
         share = block.get(TORQUE_SHARE, net_pct / 100)
         given_nm = column(block, "engine_torque_nm")
-        torque_nm = or_else(given_nm, np.round(np.multiply(share, reference_nm), 6))
+        torque_nm = or_else(given_nm, (share * reference_nm).round(6))
         from_frames_kw = np.where(np.isnan(given_nm), column(block, POWER_KW_PER_NM) * reference_nm, np.nan)
         from_means_kw = 2 * math.pi * column(block, "engine_speed_rpm") * torque_nm / 60_000
-        calculated_kw = or_else(np.round(from_frames_kw, 6), np.round(from_means_kw, 9))
+        calculated_kw = or_else(from_frames_kw.round(6), np.round(from_means_kw, 9))
         fuel_gs = np.round(column(block, "fuel_rate_lh") * self._density_kgl / 3.6, 6)
         block["reference_torque_nm"] = reference_nm
         block["engine_torque_nm"] = torque_nm

@@ -34,7 +34,8 @@ def configured_delays_s(settings: Settings) -> dict[str, float]:
 
 def movable(decoded: Decoded) -> Decoded:
     """All that a timeline needs to sample again the channels that a delay can move."""
-    return Decoded({name: item for name, item in decoded.readings.items() if name in _MOVABLE}, decoded.events)
+    events = [event for event in decoded.events if event.kind in ("gas_state", "action", "link")]
+    return Decoded({name: item for name, item in decoded.readings.items() if name in _MOVABLE}, events)
 
 
 class Timeline:
