@@ -1,10 +1,12 @@
 """A simulated day through the real daemon, from its start to the report."""
 
 import json
+import math
 import shutil
 import tempfile
+import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -16,7 +18,7 @@ from pemsd.recording.reader import segment_paths
 from pemsd.service.pairing import paired_link
 from pemsd.settings.setup import load_setup
 from pemsim.bench.daemon import LOOPBACK, Daemon, reserved_port
-from pemsim.bench.operator import Operator
+from pemsim.bench.operator import Operator, Refused
 from pemsim.bench.rig import connect
 from pemsim.errors import DaemonError
 from pemsim.folder import claim, write_truth
@@ -26,11 +28,13 @@ from pemsim.scenario import Scenario
 from pemsim.settings import logger_settings
 from pemsim.truth import truth
 from pemsim.wire.ak import EmulatedDevice
+from pemsim.wire.obd import diagnostic_port, obd_settings
 from pemsim.wire.streams import ANALYSER, SOURCES, day_batches
 
 DEFAULT_SPEED = 60.0  # a full day in about three minutes
 RESULT_FILES = ("result.json", "samples.csv", "windows.csv", "report.html", "settings.toml")
 BROKER_PORT, TABLET_PORT = 1883, 8080
+_LAST_LOOK_S = 2.0  # for an open page to fetch the verdict
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,8 @@ def _keep(folder: Path, recordings: Path) -> Path:
 
 def _daemon_settings(day: Day, broker_port: int, tablet_port: int, clock_port: int | None) -> Json:
     values = logger_settings(day)
+    values["can"] |= obd_settings(day.scenario)
+    values["vehicle"]["name"] = "Demo truck"
     values["broker"] = {"port": broker_port}
     values["tablet"]["listen"] = f"{LOOPBACK}:{tablet_port}"
     if clock_port:
@@ -114,7 +120,12 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
     token = settings.tablet.token or ""
     operator = Operator(settings.tablet.listen, token)
     devices = {ANALYSER: EmulatedDevice(Analyser(day), day.schedule.analyser_dropout)}
-    answers: list[Json] = []
+    data_dir = setup.folder / settings.logger.data_dir
+
+    def act(detail: Json) -> None:
+        with suppress(Refused):  # someone at the page was quicker
+            operator.act(detail)
+
     with ExitStack() as stack:
         stack.callback(daemon.stop)
         try:
@@ -123,10 +134,11 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
                     setup,
                     list(SOURCES),
                     devices,
-                    lambda detail: answers.append(operator.act(detail)),
+                    act,
                     speed,
                     start=daemon.start,
                     watch=daemon.watch,
+                    obd=diagnostic_port(day),
                 )
             )
             running = Running(
@@ -141,6 +153,14 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
             with onlooker(running):
                 for batch in day_batches(day):
                     player.play(batch)
+                    if len(_recordings(data_dir)) > 1:  # closed, as planned or from the page
+                        break
+            if math.isfinite(speed):
+                time.sleep(_LAST_LOOK_S)
         except DaemonError as error:
             raise DaemonError(f"{error}\n{log} ends:\n{daemon.last_words()}") from None
-    return setup.folder / settings.logger.data_dir / Path(answers[-1]["recording"]).name
+    return _recordings(data_dir)[0]
+
+
+def _recordings(data_dir: Path) -> list[Path]:
+    return sorted(data_dir.glob("[0-9]*/"))

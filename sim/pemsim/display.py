@@ -40,7 +40,7 @@ def _bars() -> bars.Progress:
     return bars.Progress(
         bars.BarColumn(16),
         bars.TaskProgressColumn(),
-        bars.TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True)),
+        bars.TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold")),
         console=console,
         transient=True,
         refresh_per_second=1 / _REFRESH_S,
@@ -68,6 +68,13 @@ def _status_line(now_s: float, status: Json) -> str:
     return "  ".join(parts)
 
 
+def _advice(status: Json) -> str:
+    """What the tablet tells the driver, or before and after the drive the engineer."""
+    if status.get("phase") == "testing" and (guidance := status.get("guidance")):
+        return f"{guidance['headline']}. {guidance['instruction']['text']}"
+    return "" if status.get("gas", "sample") == "sample" else f"The analyser is on {status['gas']} gas."
+
+
 @contextmanager
 def follow(running: Running) -> Iterator[None]:
     """Shows the daemon's own status, from a thread, so that asking never delays a device."""
@@ -82,11 +89,12 @@ def follow(running: Running) -> Iterator[None]:
         while not done.wait(_REFRESH_S):
             now_s = running.now_s()
             share = min(max(now_s / running.length_s, 0), 1)
-            line = _status_line(max(now_s, 0), running.status() or {}) if share < 1 else "writing the result"
-            shown.update(task, completed=now_s, description=line)
+            status = (share < 1 and running.status()) or {}
+            line = _status_line(max(now_s, 0), status) if share < 1 else "writing the result"
+            shown.update(task, completed=now_s, description=f"{line}\n{_advice(status)}")
             if not console.is_terminal and int(share * _LOGGED_STEPS) > logged:
                 logged = int(share * _LOGGED_STEPS)
-                say(f"{share:4.0%}  {line}")
+                say(f"{share:4.0%}  {line}  {_advice(status)}".rstrip())
 
     with _bars() as shown:
         thread = threading.Thread(target=refresh, args=(shown,), daemon=True)
