@@ -11,12 +11,13 @@ from pemsd.roads.network import Network
 from pemsd.roads.paths import Drive, place_on_path
 from pemsd.roads.plane import Plane, Points
 from pemsd.roads.segments import LONGEST_M, Roads, ends
-from pemsd.roads.track import Track
+from pemsd.roads.track import Side, Track
 
 NO_MAP, OFF_THE_MAP, NO_PATH, STANDING = "no map", "off the map", "no path fits", "the vehicle hardly moved"
 _STANDING_M = 10.0
 _SIDES_M = 200.0  # of road beyond each end, for the fixes there
 _ASTRAY_S = 6.0
+_FEWER_FIXES = (5, 3)
 
 
 @dataclass(frozen=True)
@@ -75,4 +76,8 @@ def _on_road(track: Track, network: Network, plane: Plane, end: int, way: int) -
     for fix in track.outwards(end, way, _ASTRAY_S).tolist():
         if found := find_ends(network, track.side(plane, fix, way), way):
             return fix, found
+    side = track.side(plane, end, way)
+    for count in _FEWER_FIXES:  # the vehicle may have just come from a yard that the map lacks
+        if found := find_ends(network, Side(side.points[:count], side.away_m[:count]), way):
+            return end, found
     return end, []

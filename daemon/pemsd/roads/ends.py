@@ -1,9 +1,8 @@
 """Puts the fixes beside a gap on the roads. All of them must fit one path, which settles road, level and direction."""
 
-import math
 from dataclasses import dataclass
 
-from pemsd.roads.network import Network
+from pemsd.roads.network import Network, unlikely
 from pemsd.roads.track import Side
 
 NEAR_M = 30.0
@@ -47,11 +46,11 @@ def _paths(
         if max(strays, default=0) > NEAR_M + _WORST_FIX_M / 2:
             continue
         onward = [other for other in network.leaving[network.end_node[last]] if network.allowed[other ^ back]]
-        onward = [other for other in onward if other != last ^ 1] or onward
-        onward = [other for other in onward if other not in edges]
-        if to_m >= fixes[-1][1] or not onward:  # the map may end before the fixes do
+        ahead = [other for other in onward if other != last ^ 1]
+        onward = [other for other in ahead or onward if other not in edges]
+        if to_m >= fixes[-1][1] or not ahead:  # a dead end may be only the map's
             paths.append(edges)
-        else:
+        if to_m < fixes[-1][1]:
             # The straightest comes first, in case the paths are too many.
             onward.sort(key=lambda other: (network.heading[other] / heading).real)
             waiting += [([*edges, other], to_m) for other in onward]
@@ -79,15 +78,10 @@ def _fit(network: Network, fixes: list[tuple[complex, float]], edges: list[int],
     places = _places(network, edges, [along_m + away_m for _, away_m in fixes])
     errors = [point - place for point, (place, _) in zip(points, places, strict=True)]
     offset = sum(errors) / len(errors)
-    if abs(errors[0]) > NEAR_M or max(abs(error - offset) for error in errors) > _WORST_FIX_M:
+    if max(abs(errors[0]), abs(offset), *(abs(error - offset) for error in errors)) > _WORST_FIX_M:
         return None
-    cost = _unlikely(abs(offset) / _OFFSET_M) + sum(_unlikely(abs(error - offset) / _SCATTER_M) for error in errors)
+    cost = unlikely(abs(offset) / _OFFSET_M) + sum(unlikely(abs(error - offset) / _SCATTER_M) for error in errors)
     cost += _TUNNEL_COST * sum(network.tunnel[edge] for _, edge in places[1:])
     # Beyond its own edge the end lies on roads that were not looked at, and another end stands for those.
-    cost += _unlikely(max(-along_m, 0) / _SCATTER_M) + sum(map(network.cost.__getitem__, edges[1:-1]))
+    cost += unlikely(max(-along_m, 0) / _SCATTER_M) + sum(map(network.cost.__getitem__, edges[1:-1]))
     return End(cost, edges, along_m)
-
-
-def _unlikely(deviations: float) -> float:
-    """Like a normal distribution near zero, with a long tail."""
-    return 4 * math.log1p(deviations**2 / 8)

@@ -6,6 +6,7 @@ Costs are negative logarithms of likelihood: one unit makes a path e times less 
 import cmath
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,16 @@ _PRIVATE_COST_PER_KM = 8.0
 _OPEN_SKY_COST_PER_KM = 2.0  # for a gap, where a tunnel is near that would explain it
 _TOP_SPEED_MS = np.array([70, 70, 40, 35, 30, 22, 14])
 _CORNER_M, _SIDEWAYS_MS2 = 12.0, 4.0
-_GENTLE_RAD = 0.3
+_GENTLE_RAD, _CORNER_RAD = 0.3, 0.8
+_TURN_COST_PER_RAD, _U_TURN_MS = 0.3, 3.0
 _U_TURN_COST, _DEAD_END_TURN_COST, _MOST_FOR_SPEED = 6.0, 2.0, 4.0
+
+
+class Turn(NamedTuple):
+    edge: int
+    cost: float
+    corner_rad: float  # 0 for a bend that needs no braking
+    top_speed_ms: float
 
 
 class Network:
@@ -46,7 +55,7 @@ class Network:
         self.leaving: dict[int, list[int]] = defaultdict(list)
         for edge, node in enumerate(nodes.ravel().tolist()):
             self.leaving[node].append(edge)
-        self._turns: dict[int, list[tuple[int, float, float]]] = {}
+        self._turns: dict[int, list[Turn]] = {}
 
     def edges_near(self, point: complex, within_m: float) -> list[tuple[int, float]]:
         """Each with the distance along it to where it comes nearest."""
@@ -54,22 +63,22 @@ class Network:
         edges = np.flatnonzero(np.abs(self._starts + shares * self._spans - point) <= within_m)
         return list(zip(edges.tolist(), (shares[edges] * np.abs(self._spans[edges])).tolist(), strict=True))
 
-    def turns(self, edge: int) -> list[tuple[int, float, float]]:
-        """The edges that may follow this one, each with the cost of turning into it and the speed that allows it."""
+    def turns(self, edge: int) -> list[Turn]:
         if edge not in self._turns:
             following = [other for other in self.leaving[self.end_node[edge]] if self.allowed[other]]
             choices = sum(other != edge ^ 1 for other in following)
-            self._turns[edge] = [(other, *self._turn(edge, other, choices)) for other in following]
+            self._turns[edge] = [self._turn(edge, other, choices) for other in following]
         return self._turns[edge]
 
-    def _turn(self, edge: int, other: int, choices: int) -> tuple[float, float]:
+    def _turn(self, edge: int, other: int, choices: int) -> Turn:
         if other == edge ^ 1:
-            return _U_TURN_COST if choices else _DEAD_END_TURN_COST, 3.0
+            return Turn(other, _U_TURN_COST if choices else _DEAD_END_TURN_COST, 0.0, _U_TURN_MS)
         angle_rad = abs(cmath.phase(self.heading[other] / self.heading[edge]))
         if angle_rad < _GENTLE_RAD:
-            return 0.0, math.inf
-        radius_m = max(_CORNER_M / math.tan(angle_rad / 2), 3)
-        return 0.6 * angle_rad * (choices > 1), math.sqrt(_SIDEWAYS_MS2 * radius_m)
+            return Turn(other, 0.0, 0.0, math.inf)
+        top_ms = math.sqrt(_SIDEWAYS_MS2 * max(_CORNER_M / math.tan(angle_rad / 2), 3))
+        chosen_rad = angle_rad if choices > 1 else 0.0
+        return Turn(other, _TURN_COST_PER_RAD * chosen_rad, angle_rad if angle_rad > _CORNER_RAD else 0.0, top_ms)
 
     def line(self, edges: list[int]) -> Points:
         return np.array([*(self.start[edge] for edge in edges), self.start[edges[-1] ^ 1]])
@@ -77,3 +86,8 @@ class Network:
 
 def too_fast_cost(speed_ms: float, top_ms: float) -> float:
     return min(3 * (speed_ms / top_ms - 1), _MOST_FOR_SPEED) if speed_ms > top_ms else 0.0
+
+
+def unlikely(deviations: float) -> float:
+    """Like a normal distribution near zero, with a long tail."""
+    return 4 * math.log1p(deviations**2 / 8)

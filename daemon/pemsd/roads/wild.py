@@ -33,7 +33,7 @@ def distrust_wild_end(track: Track, end: int, way: int) -> None:
         off_m = abs(step - ecu_m * ahead / abs(ahead))
         turning_m = _SIDEWAYS_MS2 * abs(time_s[index] - time_s[last]) * abs(time_s[index] - time_s[base]) / 2
         # A sharp corner is off the line too, but its step has the length that the ECU gives.
-        is_corner = 0.6 * ecu_m <= abs(step) <= ecu_m + least_m / 3 and off_m < 1.6 * ecu_m
+        is_corner = 0.4 * ecu_m <= abs(step) <= ecu_m + least_m / 2 and off_m < 1.8 * ecu_m
         return off_m <= allowed_m if after_jump else off_m <= allowed_m + turning_m or is_corner
 
     good, index = [0], 1
