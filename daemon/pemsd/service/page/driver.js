@@ -84,10 +84,11 @@ function warnings(status) {
   const { guidance, phase, procedure } = status;
   const all = phase === "testing" ? guidance.warnings : [];
   const check = procedure.gas_check;
+  const due = procedure.zero_check_in_s === 0 || all.some(({ key }) => key === "zero_check");
   const gas = check
     ? gasRow(status, check)
-    : procedure.zero_check_in_s === 0 && row("open", "gas", "A zero check is due.", actionButton(status, "zero-check"));
-  const others = gas ? all.filter(({ key }) => !["zero_check", "not_on_sample"].includes(key)) : all;
+    : due && row("open", "gas", "A zero check is due.", actionButton(status, "zero-check"));
+  const others = all.filter(({ key, level }) => key !== "zero_check" && !(check && key === "not_on_sample" && level === "notice"));
   const shown = others.slice(0, MOST_WARNINGS - Boolean(gas));
   const more = others.length > shown.length && html("small", {}, `+${others.length - shown.length} more`);
   return [
