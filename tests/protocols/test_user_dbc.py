@@ -40,8 +40,8 @@ MAKER = "18FF1000#B0049CFFFFFFFFFF"  # 80 °C and -100 Nm
 
 @pytest.fixture
 def mapped(tmp_path):
-    def run(frames, content=DBC.encode(), **signals):
-        (tmp_path / "maker.dbc").write_bytes(content)
+    def run(frames, content=None, **signals):
+        (tmp_path / "maker.dbc").write_bytes(content or DBC.encode())
         return decode(frames, tmp_path, dbc="maker.dbc", signals=signals)
 
     return run

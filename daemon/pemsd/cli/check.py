@@ -11,7 +11,7 @@ from pemsd.cli.options import SettingsFile, naming
 def check(
     settings: SettingsFile,
     # The reference torque is broadcast every 5 s.
-    seconds: Annotated[float, typer.Option(min=0.5, max=600, help="How long to listen.")] = 7,
+    seconds: Annotated[float, typer.Option(min=0.5, max=120, help="How long to listen.")] = 7,
 ) -> None:
     """Validate the settings, listen to each device, and say which signals are missing. Exits 1 if any is."""
     from pemsd.service.survey import survey

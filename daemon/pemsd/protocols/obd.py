@@ -48,7 +48,7 @@ class ObdDecoder:
 
     def __init__(self, settings: Settings, broadcasts: J1939Decoder) -> None:
         can = settings.can or Can()
-        self._broadcasts = broadcasts
+        self.broadcasts = broadcasts
         self._mapped = set(map(_name, can.signals)) & broadcasts.bindings.keys()
         self._pinned = {_name(name): address for name, address in can.addresses.items()}
         self.signals = bind_pids(settings)
@@ -68,11 +68,11 @@ class ObdDecoder:
 
     @property
     def channel_counts(self) -> dict[str, Counter[str]]:
-        mapped = {name: counts for name, counts in self._broadcasts.channel_counts.items() if name in self._mapped}
+        mapped = {name: counts for name, counts in self.broadcasts.channel_counts.items() if name in self._mapped}
         return self._channel_counts | mapped
 
     def senders(self) -> Json:
-        mapped = {name: sender for name, sender in self._broadcasts.senders().items() if name in self._mapped}
+        mapped = {name: sender for name, sender in self.broadcasts.senders().items() if name in self._mapped}
         chosen = {name: arbiter.chosen for name, arbiter in self._arbiters.items()}
         return {name: self._sender(name, rank) for name, rank in chosen.items() if rank is not None} | mapped
 
@@ -80,7 +80,7 @@ class ObdDecoder:
         return {"signal": self.signals[name][rank >> 8].label, "address": rank & 0xFF}
 
     def feed(self, frames: Frames) -> Decoded:
-        heard = self._broadcasts.feed(frames)
+        heard = self.broadcasts.feed(frames)
         events = [event for event in heard.events if event.detail.get("channel") in self._mapped]
         found: dict[str, list[Found]] = defaultdict(list)
         rows: list[Row] = []

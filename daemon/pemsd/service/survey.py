@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import aiomqtt
 import numpy as np
 
-from pemsd.columns import SECOND_NS, Columns, has_values
+from pemsd.columns import Columns, column, has_values
 from pemsd.conformity.evaluation import missing_settings, needed_channels
 from pemsd.conformity.limits import find_limits
 from pemsd.emissions.rates import concentration_column, with_derived
@@ -16,15 +16,18 @@ from pemsd.links.clock import Clock
 from pemsd.links.link import Link
 from pemsd.passes.live import LivePass
 from pemsd.protocols.decoder import Decoder
+from pemsd.protocols.j1939 import J1939Decoder
 from pemsd.recording.journal import Journal
 from pemsd.recording.records import Capture
-from pemsd.service.daemon import cancel, every
 from pemsd.service.devices import find_devices
 from pemsd.service.mqtt import external_broker
+from pemsd.service.wiring import cancel
+from pemsd.settings.model import Can
 from pemsd.settings.setup import Setup
 
 # Appendix 1, 2.2, Table 1, beyond what the windows need.
 _ALSO_REQUIRED = ("fuel_flow_gs", "coolant_k", "vehicle_speed_kmh", "latitude_deg", "ambient_k", "ambient_kpa")
+_INFERRED = ("engine_speed_rpm", "engine_torque_nm", "engine_power_kw", "fuel_flow_gs", "vehicle_speed_kmh")
 _MADE_FROM = {
     "engine_power_kw": ("engine_speed_rpm", "actual_torque_pct", "friction_torque_pct", "reference_torque_nm"),
     "fuel_flow_gs": ("fuel_rate_lh",),
@@ -34,6 +37,8 @@ _FLOW_FROM = {
     "air-lambda": ("intake_air_kgh",),
     "ecu": ("ecu_exhaust_flow_kgh",),
 }
+_FAULTS_SHOWN = 10
+_ACKNOWLEDGEMENT_BYTES = 3  # from a serial adapter, for each frame and each of the three commands that open it
 _WRONG_BAUDRATE = "the baud rate is probably wrong"
 
 
@@ -48,16 +53,18 @@ async def survey(setup: Setup, seconds: float) -> list[Line]:
     clock = Clock()
     broker = external_broker(setup.settings.mqtt, setup.folder) if setup.settings.mqtt else None
     live = LivePass(setup, Capture(lambda _: (), setup.settings.sources, ""))
-    journal = Journal(clock.now_ns())
-    tasks = [asyncio.create_task(Link(device, clock, journal).keep_open()) for device in find_devices(setup, clock)]
+    devices, journal = find_devices(setup, clock), Journal(clock.now_ns())
+    links = [Link(device, clock, journal) for device in devices]
+    tasks = [asyncio.create_task(link.keep_open()) for link in links]
     try:
-        async for _ in every(0.25):
-            live.feed(journal.cut(clock.now_ns(), time.time_ns()))
-            if live.sampler.until_ns >= seconds * SECOND_NS:
-                break
+        await asyncio.sleep(seconds)
+        for link in links:
+            link.drain()
+        live.feed(journal.cut(clock.now_ns(), time.time_ns()))
     finally:
         await cancel(*tasks)
-    lines = _Findings(setup, live.sampler.decoder, live.finish().samples).lines()
+    can_bytes = sum(link.received for link in links if link.device.name == "can")
+    lines = _Findings(setup, live.sampler.decoder, live.finish().samples, can_bytes).lines()
     if broker:
         try:
             async with broker.client():
@@ -68,10 +75,15 @@ async def survey(setup: Setup, seconds: float) -> list[Line]:
 
 
 class _Findings:
-    def __init__(self, setup: Setup, decoder: Decoder, samples: Columns) -> None:
-        self._setup, self._decoder, self._samples = setup, decoder, samples
+    def __init__(self, setup: Setup, decoder: Decoder, samples: Columns, can_bytes: int) -> None:
+        self._can_bytes = can_bytes
+        self._setup, self._decoder, self._can = setup, decoder, setup.settings.can or Can()
+        # The zeros of a key that is taken to be off are no sign that the ECU gives a signal.
+        inferred = column(samples, "key_off_inferred") == 1
+        self._samples = samples | {name: np.where(inferred, np.nan, column(samples, name)) for name in _INFERRED}
         self._source_of = dict.fromkeys(decoder.can.bindings, "can") | {"latitude_deg": "gps"}
-        self._source_of |= {name: item.name for item in setup.settings.instrument for name in item.measures}
+        self._instruments = {name: item.name for item in setup.settings.instrument for name in item.measures}
+        self._source_of |= self._instruments
 
     def lines(self) -> list[Line]:
         settings = self._setup.settings
@@ -84,6 +96,10 @@ class _Findings:
                 f"{count} {what.replace('_', ' ')}" for what, count in self._decoder.counts(name).items()
             )
             lines.append(Line(name, not trouble, trouble or f"answers ({counts})"))
+        facts = self._decoder.can.diagnostics.facts()
+        known = [f"VIN {facts['vin']}"] if facts["vin"] else []
+        if known := known + [f"fault {fault['code']}" for fault in facts["faults"][:_FAULTS_SHOWN]]:
+            lines.append(Line("vehicle", True, ", ".join(known)))
         limits, unmeasured = find_limits(self._setup, with_derived(set(self._source_of)))
         gases = map(concentration_column, (*limits, *unmeasured))
         for name in dict.fromkeys((*needed_channels(self._setup), *gases, *_ALSO_REQUIRED)):
@@ -101,7 +117,7 @@ class _Findings:
         if source.last_reading_ns is not None:
             return None
         if name == "can":
-            return _can_trouble(counts)
+            return _can_trouble(counts, self._can, self._can_bytes)
         if not counts.get("bytes"):
             return "no answer: check the cable, the power and the baud rate"
         if name == "gps":
@@ -112,6 +128,7 @@ class _Findings:
 
     def _why_missing(self, name: str) -> str:
         made_from = _MADE_FROM | {"exhaust_flow_kgh": _FLOW_FROM.get(self._setup.settings.test.exhaust_flow, ())}
+        made_from = {made: parts for made, parts in made_from.items() if made not in self._instruments}
         source = self._source_of.get(next(iter(made_from.get(name, ())), name))
         if source not in self._decoder.sources:
             return f"the settings have no [{source}]" if source else "no instrument has it among its channels"
@@ -119,27 +136,43 @@ class _Findings:
             return f"{source}: {trouble}"
         if lacking := [part for part in made_from.get(name, ()) if not has_values(self._samples, part)]:
             return "; ".join(f"it needs {part}: {self._why_missing(part)}" for part in lacking)
-        if name == "fuel_flow_gs":
+        if name == "fuel_flow_gs" and name in made_from:
             return "the ECU gives litres, so engine.fuel_density_kgl is needed"
         counts = self._decoder.channel_counts().get(name, Counter())
         if counts.get("implausible"):
             return f"{source} gives implausible values: check the unit and the order of the channels"
         if counts.get("not_available") or source != "can":
             return f'{source} sends it as "not available"'
-        binding = self._decoder.can.bindings[name]
+        why = self._never_sent(name)
+        if name == "reference_torque_nm":
+            why += "; give engine.reference_torque_nm" + ("" if self._can.requests else ", or set can.requests")
+        return why
+
+    def _never_sent(self, name: str) -> str:
+        bus = self._decoder.can
+        if not isinstance(bus, J1939Decoder):
+            if name in bus.signals:
+                return f"no unit offers {' or '.join(signal.label for signal in bus.signals[name])}"
+            bus = bus.broadcasts
+        binding = bus.bindings[name]
         sender = "no node" if binding.address is None else f"address {binding.address} never"
-        hint = "; give engine.reference_torque_nm, or set can.requests" if name == "reference_torque_nm" else ""
-        return f"{sender} sent {' or '.join(field.label for field in binding.fields)}{hint}"
+        return f"{sender} sent {' or '.join(field.label for field in binding.fields)}"
 
 
-def _can_trouble(counts: dict[str, int]) -> str:
+def _can_trouble(counts: dict[str, int], can: Can, received: int) -> str:
     heard = counts.get("frames", 0) - counts.get("sent_frames", 0)
-    if not heard and counts.get("dropped"):
+    if not heard and received > _ACKNOWLEDGEMENT_BYTES * (counts.get("sent_frames", 0) + 3):
         return f"the adapter sends no valid frames: {_WRONG_BAUDRATE}"
+    if can.protocol != "j1939" and not counts.get("replies"):
+        if not can.requests:
+            return "OBD units speak only when asked: set can.requests = true"
+        if counts.get("refusals"):
+            return "the units refuse the requests"
+        return "no OBD reply: is the ignition on, can.bitrate right (500000 or 250000), and the adapter free to send?"
     if heard == counts.get("error_frames", 0):
         return "no frames: is the ignition on, and can.bitrate right (250000 or 500000)?"
-    if heard == counts.get("error_frames", 0) + counts.get("eleven_bit_frames", 0):
-        return "only 11-bit frames: this is no J1939 bus"
+    if can.protocol == "j1939" and heard == counts.get("error_frames", 0) + counts.get("eleven_bit_frames", 0):
+        return 'only 11-bit frames: this is no J1939 bus. At a diagnostic port, set can.protocol = "obd"'
     return "frames come, but none with a valid signal that pemsd knows"
 
 
