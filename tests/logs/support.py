@@ -61,7 +61,7 @@ def read(capture):
         for records in (new_frames, new_transfers):
             times_ns = [tick_ns, *(record.t_ns for record in records), batch.until_ns]
             assert times_ns == sorted(times_ns)
-        assert batch.until_ns - tick_ns <= 120 * S
+        assert batch.until_ns - tick_ns <= 300 * S
         frames += new_frames
         transfers += new_transfers
         tick_ns = batch.until_ns

@@ -8,8 +8,12 @@ from pemsd.cli.console import progress_bar, show_result
 from pemsd.cli.options import NoReport, Out, naming
 from pemsd.errors import PemsdError
 
-# A replay makes a million short-lived tuples and hardly a cycle. At Python's 700, collecting is a tenth of its time.
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+def _expect_large_blocks() -> None:
+    # A replay makes a million short-lived tuples and hardly a cycle, so frequent collections only cost time.
+    gc.set_threshold(200_000)
+    # Once it has freed so large a piece, glibc keeps smaller ones for the next block and does not ask the kernel anew.
+    bytes(30 << 20)
 
 
 def replay(
@@ -27,7 +31,7 @@ def replay(
     no_report: NoReport = False,
 ) -> None:
     """Evaluate a recording, or other people's CAN and NMEA logs."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    _expect_large_blocks()
     from pemsd.passes.final import replay_final
     from pemsd.passes.roads import find_map
     from pemsd.report.files import prepare_folder, write_outcome

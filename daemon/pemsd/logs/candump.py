@@ -1,21 +1,22 @@
 """Reads candump's log form and its console form.
 
 A log has few layouts of line. So one line is matched by a pattern, and every line of the same layout is then
-decoded with it, column by column.
+decoded with it, column by column. For that the text is transposed: row 0 holds the first byte of each line.
 """
 
 import re
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pemsd.columns import SECOND_NS, Bools, Ints
-from pemsd.logs.clock import DAY_NS, HOUR_NS, MAX_STAMP_S, Piece
+from pemsd.logs.clock import DAY_NS, MAX_STAMP_S, Piece
 from pemsd.logs.log_file import LogFile
-from pemsd.recording.records import FRAME, MAX_PAYLOAD, FrameFlag, Frames
+from pemsd.recording.records import CLASSIC_FRAME, CLASSIC_PAYLOAD, FRAME, MAX_PAYLOAD, FrameFlag, Frames
 
 _STAMP = rb"""\s*\(\s*(?:(?P<date>\d{4}-\d\d-\d\d)[ T](?P<hour>\d\d):(?P<minute>\d\d):)?
     (?P<second>\d{1,10})(?:[.,](?P<fraction>\d{1,9})\d*)?\)\s+"""
@@ -34,10 +35,38 @@ _DROPS = re.compile(rb"DROPCOUNT: dropped (\d{1,10}) ")
 MAX_LINE_BYTES = 500
 
 _ERROR_BIT = 0x2000_0000
-_NOT_HEX = 16
-_NIBBLES = np.array([int(chr(c), 16) if chr(c) in "0123456789abcdefABCDEF" else _NOT_HEX for c in range(256)], np.uint8)
+_HEX_DIGITS = b"0123456789abcdefABCDEF"
+_LINES_AT_ONCE = 512  # they are transposed within the fastest cache
 
-Rows = NDArray[np.uint8]
+Text = NDArray[np.uint8]
+
+
+def _transposed(buffer: Text, starts: Ints, length: int) -> Text:
+    windows = sliding_window_view(buffer, length).view(f"V{length}")[:, 0]
+    text = np.empty((length, len(starts)), np.uint8)
+    for first in range(0, len(starts), _LINES_AT_ONCE):
+        part = slice(first, first + _LINES_AT_ONCE)
+        text[:, part] = windows[starts[part]].view(np.uint8).reshape(-1, length).T
+    return text
+
+
+def _decimal(text: Text, columns: list[int]) -> Ints:
+    """Two digits at a time, while they fit a byte."""
+    total = np.zeros(text.shape[1], np.int64)
+    for start, stop in pairwise(sorted({0, *range(len(columns) % 2, len(columns) + 1, 2)})):
+        digits = text[columns[start:stop]] & 15
+        total *= 100
+        total += digits[0] * 10 + digits[1] if len(digits) == 2 else digits[0]
+    return total
+
+
+def _hex_bytes(text: Text, columns: list[int]) -> Text:
+    """A row for each two digits."""
+    digits = text[columns]
+    nibbles = (digits & 15) + (digits >= ord("A")).view(np.uint8) * 9
+    if len(columns) % 2:
+        nibbles = np.concatenate((np.zeros_like(nibbles[:1]), nibbles))
+    return nibbles[0::2] * 16 + nibbles[1::2]
 
 
 class _Layout:
@@ -45,7 +74,7 @@ class _Layout:
 
     def __init__(self, match: re.Match[bytes]) -> None:
         fields = match.groupdict()
-        line = np.frombuffer(match.string, np.uint8)
+        line = match.string
 
         def columns(name: str) -> list[int]:
             return list(range(*match.span(name))) if fields.get(name) else []
@@ -55,45 +84,53 @@ class _Layout:
         self._day_ns = (
             (date.fromisoformat(fields["date"].decode()) - date(1970, 1, 1)).days * DAY_NS if self.dated else 0
         )
-        self._whole, self._whole_s = [], []
-        for name, unit_s in (("hour", HOUR_NS // SECOND_NS), ("minute", 60), ("second", 1)):
-            self._whole += columns(name)
-            self._whole_s += [unit_s * 10**power for power in reversed(range(len(columns(name))))]
+        self._whole = {unit_s: columns(name) for name, unit_s in (("hour", 3600), ("minute", 60), ("second", 1))}
         self._fraction = columns("fraction")
+        self._digits = [column for part in (*self._whole.values(), self._fraction) for column in part]
         self._id = columns("id")
-        self._data = [column for column in columns("data") if _NIBBLES[line[column]] != _NOT_HEX]
-        self._size = len(self._data) // 2
+        self._data = [column for column in columns("data") if line[column] in _HEX_DIGITS]
+        self.size = len(self._data) // 2
         self._flags = _flags(fields)
         stated = int(fields.get("size") or 0) if not fields.get("code") else min(8, int(fields["code"], 16))
-        if "size" in fields and not fields["remote"] and stated != self._size:
+        if "size" in fields and not fields["remote"] and stated != self.size:
             raise ValueError("the length does not fit the data")
-        if self._size > (MAX_PAYLOAD if self._flags & FrameFlag.FD else 8):
+        if self.size > (MAX_PAYLOAD if self._flags & FrameFlag.FD else 8):
             raise ValueError("too much data")
         if not 0 <= self._day_ns < MAX_STAMP_S * SECOND_NS:
             raise ValueError("no date")
-        varying = self._whole + self._fraction + self._id + self._data + columns("text")
-        self._fixed = np.setdiff1d(np.arange(len(line)), varying)
-        self._fixed_bytes = line[self._fixed]
+        varying = {*self._digits, *self._id, *self._data, *columns("text")}
+        self._fixed = [(column, byte) for column, byte in enumerate(line) if column not in varying]
 
-    def fits(self, rows: Rows, nibbles: Rows) -> Bools:
-        fits: Bools = (rows[:, self._fixed] == self._fixed_bytes).all(axis=1)
-        fits &= nibbles[:, self._whole + self._fraction].max(axis=1) < 10
-        fits &= nibbles[:, self._id + self._data].max(axis=1) < _NOT_HEX
+    def fits(self, text: Text) -> Bools:
+        fits = np.ones(text.shape[1], bool)
+        for column, byte in self._fixed:
+            fits &= text[column] == byte
+        # Below its range, a byte wraps round to far above it.
+        for column in self._digits:
+            fits &= text[column] - ord("0") < 10
+        for column in self._id + self._data:
+            fits &= (text[column] - ord("0") < 10) | ((text[column] | 0x20) - ord("a") < 6)
         return fits
 
-    def decode(self, nibbles: Rows, frames: Frames, where: Ints) -> Bools:
-        """Fills in frames[where], and says which of them are sound."""
-        whole_s = nibbles[:, self._whole] @ np.array(self._whole_s, np.int64) + self._day_ns // SECOND_NS
-        fraction_ns = nibbles[:, self._fraction] @ 10 ** (8 - np.arange(len(self._fraction)))
-        ids = nibbles[:, self._id] @ 16 ** np.arange(len(self._id))[::-1]
-        extended = FrameFlag.EXTENDED if len(self._id) > 3 else 0
-        frames["t_ns"][where] = np.minimum(whole_s, MAX_STAMP_S) * SECOND_NS + fraction_ns
-        frames["id"][where] = ids & (_ERROR_BIT - 1)
-        frames["flags"][where] = self._flags | np.where(ids & _ERROR_BIT, int(FrameFlag.ERROR), int(extended))
-        frames["size"][where] = self._size
-        frames["data"][where, : self._size] = nibbles[:, self._data[0::2]] << 4 | nibbles[:, self._data[1::2]]
-        sound: Bools = whole_s < MAX_STAMP_S
-        return sound
+    def decode(self, text: Text, dtype: np.dtype[np.void]) -> tuple[Frames, Bools]:
+        """The frames, and which of them are sound."""
+        whole_s = _decimal(text, self._whole[1])
+        if self.dated:
+            whole_s += _decimal(text, self._whole[3600]) * 3600 + _decimal(text, self._whole[60]) * 60
+            whole_s += self._day_ns // SECOND_NS
+        fraction_ns = _decimal(text, self._fraction) * 10 ** (9 - len(self._fraction))
+        ids = np.zeros(text.shape[1], np.uint32)
+        for byte in _hex_bytes(text, self._id):
+            ids <<= 8
+            ids |= byte
+        frames = np.zeros(text.shape[1], dtype)
+        frames["t_ns"] = np.minimum(whole_s, MAX_STAMP_S) * SECOND_NS + fraction_ns
+        frames["id"], frames["size"] = ids & (_ERROR_BIT - 1), self.size
+        frames["flags"] = self._flags | (FrameFlag.EXTENDED if len(self._id) > 3 else 0)
+        frames["flags"][ids & _ERROR_BIT != 0] = self._flags | FrameFlag.ERROR
+        for place, byte in enumerate(_hex_bytes(text, self._data)):
+            frames["data"][:, place] = byte
+        return frames, whole_s < MAX_STAMP_S
 
 
 def _flags(fields: dict[str, bytes]) -> int:
@@ -138,21 +175,23 @@ class _Reader:
         ends = np.flatnonzero(buffer == ord("\n"))
         starts = np.concatenate(([0], ends[:-1] + 1))
         lengths = ends - starts
-        frames, sound = np.zeros(len(ends), FRAME), np.zeros(len(ends), bool)
         found = []
-        for length in np.unique(lengths[(lengths > 0) & (lengths <= MAX_LINE_BYTES)]).tolist():
-            lines = np.flatnonzero(lengths == length)
-            for layout, where, nibbles in _by_layout(sliding_window_view(buffer, length)[starts[lines]], lines):
-                sound[where] = layout.decode(nibbles, frames, where)
-                self._file.local_time |= layout.dated
-                found.append((where, layout.bus_name))
-        for where, name in sorted(found, key=lambda each: int(each[0][0])):
-            frames["bus"][where] = self._bus(name)
+        for length in np.flatnonzero(np.bincount(np.minimum(lengths, MAX_LINE_BYTES + 1))).tolist():
+            if 0 < length <= MAX_LINE_BYTES:
+                lines = np.flatnonzero(lengths == length)
+                found += _by_layout(_transposed(buffer, starts[lines], length), lines)
+        dtype = FRAME if any(layout.size > CLASSIC_PAYLOAD for layout, _, _ in found) else CLASSIC_FRAME
+        frames, sound = np.zeros(len(ends), dtype), np.zeros(len(ends), bool)
+        for layout, where, part in sorted(found, key=lambda each: int(each[1][0])):
+            decoded, sound[where] = layout.decode(part, dtype)
+            decoded["bus"] = self._bus(layout.bus_name)
+            frames.put(where, decoded)
+            self._file.local_time |= layout.dated
         if not ended and _is_cut(text[starts[-1] :], frames, sound):
             self._file.cut_short, sound[-1], lengths[-1] = True, False, 0
         for index in np.flatnonzero(~sound & (lengths > 0)).tolist():
             self._leave_out(number + index, text[starts[index] : ends[index]])
-        return frames if sound.all() else frames[sound]
+        return frames if sound.all() else frames.compress(sound)
 
     def _bus(self, name: bytes) -> int:
         """can1 is bus 1, unless vcan1 came first."""
@@ -172,18 +211,20 @@ class _Reader:
             self._file.skip(number, line)
 
 
-def _by_layout(rows: Rows, lines: Ints) -> Iterator[tuple[_Layout, Ints, Rows]]:
+def _by_layout(text: Text, lines: Ints) -> Iterator[tuple[_Layout, Ints, Text]]:
     """Sorts equally long lines by layout, and passes over those that are no frame."""
-    nibbles = _NIBBLES.take(rows)
-    while len(rows):
-        layouts = ((index, _layout(row.tobytes())) for index, row in enumerate(rows))
+    while len(lines):
+        layouts = ((index, _layout(line.tobytes())) for index, line in enumerate(text.T))
         first, layout = next(((index, layout) for index, layout in layouts if layout), (0, None))
         if layout is None:
             return
-        fits = layout.fits(rows, nibbles)
-        yield layout, lines[fits], nibbles[fits]
+        fits = layout.fits(text)
+        if fits.all():
+            yield layout, lines, text
+            return
+        yield layout, lines[fits], text.compress(fits, axis=1)
         fits[: first + 1] = True
-        rows, lines, nibbles = rows[~fits], lines[~fits], nibbles[~fits]
+        text, lines = text.compress(~fits, axis=1), lines[~fits]
 
 
 def _is_cut(last_line: bytes, frames: Frames, sound: Bools) -> bool:

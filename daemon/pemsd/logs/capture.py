@@ -14,7 +14,7 @@ from pemsd.logs.log import Log, Pass, survey
 from pemsd.logs.log_file import sha256
 from pemsd.recording.records import FRAME, MAX_LENGTH_H, Batch, Capture, Progress, Transfer
 
-BATCH_NS = 120 * SECOND_NS
+BATCH_NS = 300 * SECOND_NS
 
 
 def open_logs(can: Path | None, nmea: Path | None, nmea_offset_s: float | None = None) -> Capture:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pemsd.columns import SECOND_NS, Ints
 from pemsd.logs.log_file import LogFile
-from pemsd.recording.records import MAX_LENGTH_H
+from pemsd.recording.records import CLASSIC_FRAME, FRAME, MAX_LENGTH_H, join_frames
 
 HOUR_NS = 3600 * SECOND_NS
 DAY_NS = 24 * HOUR_NS
@@ -39,7 +39,9 @@ class Stretch:
 
 
 def join_records(first: Records, second: Records) -> Records:
-    return np.concatenate((first, second)) if len(first) else second
+    if not len(first):
+        return second
+    return join_frames((first, second)) if first.dtype in (FRAME, CLASSIC_FRAME) else np.concatenate((first, second))
 
 
 def spoken(duration_ns: int) -> str:

@@ -10,10 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pemsd.errors import InputError
 from pemsd.text import GZIP_MAGIC, wide_encoding
 
-CHUNK_BYTES = 2 << 20
+CHUNK_BYTES = 8 << 20
 _NO_BREAK_SPACE = "\u00a0".encode()
 
 
@@ -23,7 +25,7 @@ def sha256(paths: list[Path]) -> str:
     for path in paths:
         with LogFile(path, "") as file:
             try:
-                while block := file.stored.read(CHUNK_BYTES):
+                while block := file.stored.read(1 << 18):
                     digest.update(block)
             except OSError as error:
                 raise file.error(error.strerror or str(error)) from None
@@ -90,18 +92,22 @@ class LogFile(io.BufferedIOBase):
         decoder: Any = encoding and codecs.getincrementaldecoder(encoding)(errors="replace")
         number, rest = 1, b""
         while data or rest:
-            data = rest + (decoder.decode(data).encode() if decoder else data)
+            data = decoder.decode(data).encode() if decoder else data
             # A \r at the very end may be half of a line end.
             whole = data.rstrip(b"\r")
-            cut = max(whole.rfind(b"\n"), whole.rfind(b"\r")) + 1
-            if self.at_end or len(data) - cut > chunk_bytes:
+            cut = whole.rfind(b"\n") + 1
+            cut = max(cut, whole.rfind(b"\r", cut) + 1)
+            if self.at_end or (not cut and len(rest) + len(data) > chunk_bytes):
                 cut = len(data)
-            lines, rest = _plain(data[:cut]), data[cut:]
+            elif not cut:
+                rest, data = rest + data, self.read(chunk_bytes)
+                continue
+            lines, rest = _plain(b"".join((rest, memoryview(data)[:cut]))), data[cut:]
             if self.cut_short:
                 lines = lines[: lines.rfind(b"\n") + 1]
             if lines:
                 yield number, lines
-            number += lines.count(b"\n")
+            number += int(np.count_nonzero(np.frombuffer(lines, np.uint8) == ord("\n")))  # bytes.count is slower
             data = self.read(chunk_bytes)
 
     def skip(self, number: int, line: bytes) -> None:

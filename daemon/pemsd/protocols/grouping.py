@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pemsd.columns import Ints
 from pemsd.protocols.signals import ELEVEN_BIT, Field, Group
-from pemsd.recording.records import CLASSIC_PAYLOAD, WORDS, FrameFlag, Frames
+from pemsd.recording.records import CLASSIC_PAYLOAD, KIND_WORD, MAX_PAYLOAD, PAYLOAD_WORD, FrameFlag, Frames, words_of
 
 _EXTENDED, _REMOTE, _ERROR = int(FrameFlag.EXTENDED), int(FrameFlag.REMOTE), int(FrameFlag.ERROR)
 _PGNS, _SHORT_IDS = 1 << 18, 1 << 11
-_FLAGS_BYTE, _SIZE_BYTE = 4, 6  # of a frame's kind
 # Each count, with the flags that it looks at and what they must be.
 _COUNTED = {
     "error_frames": (_ERROR, _ERROR),
@@ -24,8 +22,14 @@ _COUNTED = {
 }
 
 
-def group_of(frames: Frames, order: Ints) -> Group:
-    return Group(order, frames["t_ns"].copy(), frames["id"].astype(np.uint8), frames["size"], frames["data"])
+def group_of(frames: Frames, order: Ints, wide: bool) -> Group:
+    """With the first 8 bytes of each frame, or with all 64."""
+    if wide:
+        data = np.zeros((len(frames), MAX_PAYLOAD), np.uint8)
+        data[:, : frames["data"].shape[1]] = frames["data"]
+    else:
+        data = words_of(frames)[:, PAYLOAD_WORD, None].copy().view(np.uint8)
+    return Group(order, frames["t_ns"].copy(), frames["id"].astype(np.uint8), frames["size"].copy(), data)
 
 
 class Grouper:
@@ -44,35 +48,28 @@ class Grouper:
 
     def split(self, frames: Frames) -> tuple[dict[int, Group], Ints]:
         """The frames of each key that came, and the places of those to be read one by one."""
-        words = frames.view(WORDS)
-        kinds = words["kind"].copy()
-        slots = self._slots.take(self._places(kinds))
+        slots = self._slots.take(self._places(frames))
         order = np.flatnonzero(slots != 0)
         slots = slots.take(order)
         by_slot = slots.argsort(kind="stable")
         order = order.take(by_slot)
         bounds = slots.take(by_slot).searchsorted(np.arange(len(self._keys) + 1, dtype=slots.dtype), "right")
-        heads = kinds.take(order).view(np.uint8).reshape(-1, 8)
-        data = words["payload"][order].view(np.uint8).reshape(-1, CLASSIC_PAYLOAD)
-        wanted = Group(order, frames["t_ns"][order], heads[:, 0].copy(), heads[:, _SIZE_BYTE].copy(), data)
-        groups = {}
+        wanted, groups = frames.take(order), {}
         for key, (start, stop) in zip(self._keys, pairwise(bounds.tolist()), strict=True):
-            if stop > start and key in self._wide:
-                groups[key] = group_of(frames.take(order[start:stop]), order[start:stop])
-            elif stop > start:
-                groups[key] = wanted.take(slice(start, stop))
+            if stop > start:
+                groups[key] = group_of(wanted[start:stop], order[start:stop], key in self._wide)
         single = [groups[key].order for key in self._one_by_one if key in groups]
         return groups, np.sort(np.concatenate([order[:0], *single]), kind="stable")
 
-    def _places(self, kinds: NDArray[np.uint64]) -> Ints:
+    def _places(self, frames: Frames) -> Ints:
         """Where the table of slots has each frame. Counts the frames too."""
-        places = kinds.view(np.int64) >> 8
+        places = words_of(frames)[:, KIND_WORD].view(np.int64) >> 8
         places &= _PGNS - 1
-        self._counts["frames"] += len(kinds)
-        flags = kinds.view(np.uint8)[_FLAGS_BYTE::8].copy()
+        self._counts["frames"] += len(frames)
+        flags = frames["flags"].copy()
         unusual = np.flatnonzero(flags != _EXTENDED)
         if len(unusual):
-            flags, ids = flags[unusual], kinds[unusual].astype(np.uint32)
+            flags, ids = flags[unusual], frames["id"][unusual]
             for name, (looked_at, wanted) in _COUNTED.items():
                 self._counts[name] += int(np.count_nonzero(flags & looked_at == wanted))
             found = np.where(flags & _EXTENDED, places[unusual], _PGNS + np.minimum(ids, _SHORT_IDS))

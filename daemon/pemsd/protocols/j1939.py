@@ -80,7 +80,7 @@ class J1939Decoder:
                     assembled[message.pgn][place] = frame._replace(data=message.data[:MAX_PAYLOAD])
         decoded.readings = collect(rows)
         for pgn, messages in assembled.items():
-            whole = group_of(pack_frames(list(messages.values())), np.array(list(messages)))
+            whole = group_of(pack_frames(list(messages.values())), np.array(list(messages)), wide=True)
             if direct := groups.get(pgn):
                 whole = whole._replace(data=whole.data[:, : direct.data.shape[1]])
                 whole = Group._make(np.append(*pair, axis=0) for pair in zip(direct, whole, strict=True))

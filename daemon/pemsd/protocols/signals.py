@@ -72,7 +72,7 @@ class Group(NamedTuple):
     sizes: NDArray[np.uint8]
     data: NDArray[np.uint8]  # a row for each: 8 bytes, or 64 where a signal lies beyond those
 
-    def take(self, which: Bools | Ints | slice) -> "Group":
+    def take(self, which: Bools | Ints) -> "Group":
         return Group._make([column[which] for column in self])
 
 

@@ -10,7 +10,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from pemsd.recording.records import CLASSIC_PAYLOAD, FRAME, MAX_PAYLOAD, WORDS, Event, Frames, Transfer, as_tuples
+from pemsd.recording.records import (
+    CLASSIC_FRAME,
+    CLASSIC_PAYLOAD,
+    FRAME,
+    KIND_WORD,
+    MAX_PAYLOAD,
+    PAYLOAD_WORD,
+    Event,
+    Frames,
+    Transfer,
+    as_tuples,
+    words_of,
+)
 
 # Channel ids are fixed and each message names its source, so any whole chunk can be read alone.
 HEADER_CHANNEL, EVENT_CHANNEL, TICK_CHANNEL, CAN_CHANNEL, FIRST_SERIAL_CHANNEL = 1, 2, 3, 4, 5
@@ -19,7 +31,7 @@ _FRAMES_HEAD = struct.Struct("<qHH")  # the first frame's time, the number of fr
 _MOST_FRAMES, _LONGEST_GAP_NS = 0xFFFF, 0xFFFF_FFFF
 _TRANSFERS_HEAD = struct.Struct("<HI")  # the length of the source's name, and the number of transfers
 _TRANSFER = np.dtype([("t_ns", "<i8"), ("size", "<u4"), ("sent", "?")])
-_KIND_MASK, _SIZE_SHIFT = np.uint64((1 << 56) - 1), np.uint64(48)
+_SIZE_SHIFT = np.uint64(48)
 _PAYLOAD_MASKS = np.array([(1 << 8 * size) - 1 for size in range(CLASSIC_PAYLOAD + 1)], np.uint64)
 _TAIL = np.arange(CLASSIC_PAYLOAD, MAX_PAYLOAD)
 
@@ -30,13 +42,13 @@ def encode_frames(frames: Frames) -> Iterator[bytes]:
     breaks = np.flatnonzero((gaps_ns < 0) | (gaps_ns > _LONGEST_GAP_NS)) + 1
     for start, stop in pairwise(sorted({*range(0, len(frames), _MOST_FRAMES), *breaks.tolist(), len(frames)})):
         part = frames[start:stop]
-        words = part.view(WORDS)
-        kinds, numbers = np.unique(words["kind"] & _KIND_MASK, return_inverse=True)
+        words = words_of(part)
+        kinds, numbers = np.unique(words[:, KIND_WORD], return_inverse=True)
         columns = [
             kinds.astype("<u8"),
             numbers.astype("<u2"),
             np.diff(part["t_ns"], prepend=part["t_ns"][0]).astype("<u4"),
-            (words["payload"] & _PAYLOAD_MASKS[np.minimum(part["size"], CLASSIC_PAYLOAD)]).astype("<u8"),
+            (words[:, PAYLOAD_WORD] & _PAYLOAD_MASKS[np.minimum(part["size"], CLASSIC_PAYLOAD)]).astype("<u8"),
         ]
         if len(long := part[part["size"] > CLASSIC_PAYLOAD]):
             columns.append(long["data"][:, CLASSIC_PAYLOAD:][long["size"][:, None] > _TAIL])
@@ -46,7 +58,7 @@ def encode_frames(frames: Frames) -> Iterator[bytes]:
 
 def decode_frames(messages: Sequence[memoryview]) -> Frames:
     if not messages:
-        return np.zeros(0, FRAME)
+        return np.zeros(0, CLASSIC_FRAME)
     heads, pieces = [], []
     for data in messages:
         _, count, kind_count = head = _FRAMES_HEAD.unpack_from(data)
@@ -73,13 +85,13 @@ def decode_frames(messages: Sequence[memoryview]) -> Frames:
     if (np.maximum.reduceat(numbers, starts) >= kind_counts).any() or longest > MAX_PAYLOAD:
         raise ValueError("a frame is of no known kind")
 
-    frames = np.zeros(len(numbers), FRAME)
-    words, steps_ns = frames.view(WORDS), gaps_ns.astype(np.int64)
+    frames = np.zeros(len(numbers), FRAME) if longest > CLASSIC_PAYLOAD else np.empty(len(numbers), CLASSIC_FRAME)
+    words, steps_ns = words_of(frames), gaps_ns.astype(np.int64)
     lasts_ns = firsts_ns + np.add.reduceat(steps_ns, starts)
     steps_ns[starts] += firsts_ns - np.append(0, lasts_ns[:-1])
     np.cumsum(steps_ns, out=frames["t_ns"])
-    words["kind"] = kinds.take(np.repeat(np.cumsum(kind_counts) - kind_counts, counts) + numbers)
-    words["payload"] = payloads
+    words[:, KIND_WORD] = kinds.take(np.repeat(np.cumsum(kind_counts) - kind_counts, counts) + numbers)
+    words[:, PAYLOAD_WORD] = payloads
     if longest > CLASSIC_PAYLOAD:
         frames["data"][:, CLASSIC_PAYLOAD:][frames["size"][:, None] > _TAIL] = tails
     return frames

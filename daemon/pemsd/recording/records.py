@@ -35,21 +35,27 @@ class FrameFlag(IntFlag):
     SENT = 64
 
 
-FRAME = np.dtype(
-    [
-        ("t_ns", "<i8"),
-        ("id", "<u4"),
-        ("flags", "u1"),
-        ("bus", "u1"),
-        ("size", "u1"),
-        ("data", "u1", MAX_PAYLOAD),
-    ]
-)
-Frames = NDArray[np.void]
-# The same memory as whole words. A kind is identifier, flags, bus and size; its eighth byte is the payload's first.
-WORDS = np.dtype(
-    {"names": ["kind", "payload"], "formats": ["<u8", "<u8"], "offsets": [8, 15], "itemsize": FRAME.itemsize}
-)
+_HEAD = [("t_ns", "<i8"), ("id", "<u4"), ("flags", "u1"), ("bus", "u1"), ("size", "u1"), ("zero", "u1")]
+FRAME = np.dtype([*_HEAD, ("data", "u1", MAX_PAYLOAD)])
+CLASSIC_FRAME = np.dtype(
+    [*_HEAD, ("data", "u1", CLASSIC_PAYLOAD)]
+)  # readers use it where it suffices: it is far smaller
+Frames = NDArray[np.void]  # of either type
+TIME_WORD, KIND_WORD, PAYLOAD_WORD = 0, 1, 2  # a kind is identifier, flags, bus and size
+
+
+def words_of(frames: Frames) -> NDArray[np.uint64]:
+    """The same memory as a row of whole words for each frame, which numpy handles faster than fields."""
+    return frames[:, None].view("<u8")
+
+
+def join_frames(parts: Sequence[Frames]) -> Frames:
+    wide = any(part.dtype == FRAME and len(part) for part in parts)
+    joined, start = np.zeros(sum(map(len, parts)), FRAME if wide else CLASSIC_FRAME), 0
+    for words in (words_of(part) for part in parts if len(part)):
+        words_of(joined)[start : start + len(words), : words.shape[1]] = words
+        start += len(words)
+    return joined
 
 
 class Frame(NamedTuple):
@@ -71,7 +77,7 @@ def pack_frames(frames: Sequence[tuple[int, int, int, int, bytes]]) -> Frames:
 
 def unpack_frames(frames: Frames) -> list[Frame]:
     data, sizes = frames["data"].tobytes(), frames["size"].tolist()
-    payloads = [data[start : start + size] for start, size in zip(count(0, MAX_PAYLOAD), sizes)]
+    payloads = [data[start : start + size] for start, size in zip(count(0, frames["data"].shape[1]), sizes)]
     return as_tuples(Frame, *(frames[name].tolist() for name in ("t_ns", "id", "flags", "bus")), payloads)
 
 
@@ -101,7 +107,7 @@ class Batch:
     """Records in time order up to a tick. None is later than until_ns; no later batch has an earlier one."""
 
     until_ns: int
-    frames: Frames = field(default_factory=lambda: np.zeros(0, FRAME))
+    frames: Frames = field(default_factory=lambda: np.zeros(0, CLASSIC_FRAME))
     serial: dict[str, list[Transfer]] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     wall_ns: int | None = None  # the system clock at the tick
@@ -109,8 +115,7 @@ class Batch:
 
 def merge_batches(batches: Sequence[Batch]) -> Batch:
     merged = Batch(batches[-1].until_ns, wall_ns=batches[-1].wall_ns)
-    # As plain bytes: numpy would compare the fields of each structured array first.
-    merged.frames = np.concatenate([batch.frames.view(f"V{FRAME.itemsize}") for batch in batches]).view(FRAME)
+    merged.frames = join_frames([batch.frames for batch in batches])
     for batch in batches:
         merged.events += batch.events
         for source, transfers in batch.serial.items():
