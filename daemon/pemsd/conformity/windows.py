@@ -82,7 +82,7 @@ class Method:
         stops = np.minimum(np.searchsorted(running, running[:closing] + needed), len(running) - 1)
         amount = {name: sums[name][stops] - sums[name][:closing] for name in self._sums.names}
         duration_s = (stops - np.arange(closing)) * self._sums.step_s
-        windows = {
+        windows: Columns = {
             "start_s": sums["time_s"][1 : closing + 1],
             "end_s": sums["time_s"][stops],
             "duration_s": duration_s,

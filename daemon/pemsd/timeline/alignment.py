@@ -14,6 +14,7 @@ _WEAK = 0.5
 _RIVAL = 0.02  # a second peak this near in height is as good as the first
 _WIDTH_S, _DROP = 5.0, 0.002  # a peak must fall by this much over this distance
 _BALANCE_RANGE_S, _BALANCE_GOOD = 3.0, 0.9
+_SMOOTHING_ROUNDS = 4  # noise and aliasing are fast, and would pull the fit
 _NOISE_S = 0.1  # a smaller shift is the method's own error, and would only smooth an aligned table
 
 GROUPS = {"analyser": channels.ANALYSED, "efm": channels.FLOW_METER, "gps": channels.GPS}
@@ -152,20 +153,23 @@ def _balance(
 
 
 def _polish(co2: Floats, flow: Floats, load: Floats, first: list[float], step_s: float) -> list[float]:
-    """A parabola misses a lopsided peak. Regressing on the product's slopes has no such bias."""
-    steps, second = np.array(first), max(round(1 / step_s), 1)
-    for _ in range(3):
-        gas, exhaust = shifted(co2, steps[0]), shifted(flow, steps[1])
-        slopes = [(shifted(values, second) - shifted(values, -second)) / (2 * second) for values in (gas, exhaust)]
-        table = np.column_stack((gas * exhaust, slopes[0] * exhaust, gas * slopes[1], load))
-        table = table[~np.isnan(table).any(axis=1)]
-        if len(table) * step_s < _SHORTEST_S:
-            return first
-        table -= table.mean(axis=0)
-        weights = np.linalg.lstsq(table[:, :3], table[:, 3])[0]
-        if weights[0] <= 0:
-            return first
-        steps += weights[1:] / weights[0]
-        if np.abs(steps - first).max() > second:
-            return first
-    return [float(value) for value in steps]
+    """Fits the load to the nine products of CO2 and flow, each a second early, on time and a second late.
+
+    The weights' centre is the delay. A peak would be skewed, for a slow instrument, or one read between samples,
+    is smoother than the load, and two wrong shifts in opposite directions make up for that; here the weights do.
+    """
+    second = max(round(1 / step_s), 1)
+    whole, taps = np.round(first), second * np.array([-1, 0, 1])
+    gas, exhaust = ([shifted(values, at + tap) for tap in taps] for values, at in zip((co2, flow), whole, strict=True))
+    table = np.array([*(one * other for one in gas for other in exhaust), load])
+    for lag in (*(1 << power for power in range(second.bit_length() - 1)), *[second] * _SMOOTHING_ROUNDS):
+        table = table[:, lag:] + table[:, :-lag]
+    table = table[:, ~np.isnan(table).any(axis=0)]
+    if table.shape[1] * step_s < _SHORTEST_S:
+        return first
+    table -= table.mean(axis=1, keepdims=True)
+    weights = np.linalg.lstsq(table[:-1].T, table[-1])[0].reshape(3, 3)
+    if weights.sum() <= 0:
+        return first
+    steps = whole + np.array([weights.sum(axis=1) @ taps, weights.sum(axis=0) @ taps]) / weights.sum()
+    return first if np.abs(steps - first).max() > second else [float(value) for value in steps]
