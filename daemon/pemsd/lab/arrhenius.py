@@ -16,7 +16,7 @@ REACTIVITY_RANGE_K = (1000.0, 100_000.0)  # far around those of the texts
 def acceleration(temperatures_k: Floats, reference_k: float, reactivity_k: float) -> Floats:
     """exp(R/T_r − R/T): the hours at the reference temperature that one hour at each of these is worth."""
     require_positive(reference_k=reference_k, reactivity_k=reactivity_k)
-    return np.exp(reactivity_k / reference_k - reactivity_k / temperatures_k)
+    return np.exp(reactivity_k / reference_k - reactivity_k / np.asarray(temperatures_k, np.float64))
 
 
 def measured_hours(bins: Sequence[Bin]) -> float:

@@ -39,4 +39,4 @@ def as_bins(counts: Counter[int], width_c: float, each_s: float = 1.0) -> list[B
 
 def histogram(temperatures_k: Floats, width_c: float = WIDTH_C) -> list[Bin]:
     """The bins that hold time, from one value a second."""
-    return as_bins(count_bins(temperatures_k, width_c), width_c)
+    return as_bins(count_bins(np.asarray(temperatures_k, np.float64), width_c), width_c)

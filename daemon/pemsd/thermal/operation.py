@@ -5,6 +5,8 @@ import numpy as np
 from pemsd.columns import Bools, Columns, column, length
 from pemsd.compare import above
 
+STATES = ("engine_speed_rpm", "started", "finished")  # the columns that decide
+
 
 class Operation:
     """From the operator's start to the finish, with the engine running. Without an engine speed, all of that time."""

@@ -25,7 +25,7 @@ def _pollutants(table: Table, gaps: bool) -> Columns:
         item
         for item in table.unused()
         if item.name and table.has_numbers(item)
-        if not _BOOKKEEPING.fullmatch(item.stem) or item.name in ("NO", "no")
+        if not _BOOKKEEPING.fullmatch(item.stem) or re.match(r"(NO|no)(?![.\w])", item.name)
     ]
     if not found:
         raise table.lacks("of results, such as nox")
@@ -33,7 +33,11 @@ def _pollutants(table: Table, gaps: bool) -> Columns:
         raise table.error(f"more than the limit of {_MOST_POLLUTANTS} pollutants.")
     for item in found:
         table.find(item.name)  # refuses a name that stands twice
-    return {item.name: table.numbers(item, low=0, gaps=gaps) for item in found}
+    results = {item.name: table.numbers(item, low=0, gaps=gaps) for item in found}
+    for name, values in results.items():
+        if lacking := np.isnan(values).sum():
+            table.notes.append(f"{name} has no result in {lacking} of {len(table)} rows.")
+    return results
 
 
 def _groups(table: Table, column: Column) -> dict[str, Bools]:

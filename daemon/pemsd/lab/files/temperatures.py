@@ -7,22 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from pemsd.columns import Columns, ColumnStore, Floats, carry_forward, column, has_values, length, rows, runs
+from pemsd.columns import Columns, Floats, carry_forward, column, has_values, length, rows, runs
 from pemsd.compare import ZERO_C_K
 from pemsd.errors import InputError, did_you_mean
 from pemsd.lab.files.table import Table
 from pemsd.lab.rules import RuleError, naming
-from pemsd.passes.stages import Sampler
-from pemsd.recording.reader import open_recording
 from pemsd.settings.rules import RULE_SETS, load_rules
 from pemsd.tables.unit_text import squash
-from pemsd.thermal.operation import Operation
+from pemsd.thermal.operation import STATES, Operation
 from pemsd.thermal.regenerations import Regeneration, Regenerations
 from pemsd.thermal.sensors import SENSORS, by_second, hottest
-from pemsd.timeline.grid import configured_delays_s
 
 PLAUSIBLE_C = (-70.0, 1400.0)
-_STATES = ("engine_speed_rpm", "started", "finished")
 _NO_CATALYST = re.compile("ambient|coolant|oil|fuel|reagent|manifold|intake")
 _SLOWEST_STEP_S = 1.02  # an instrument's clock may be a little slow
 _PAUSE_S = 60  # a longer gap is a pause in the measurement, a shorter one is lost readings
@@ -68,16 +64,22 @@ def _stem(name: str) -> str:
 def read_temperatures(path: Path, clause: str) -> Temperatures:
     """The clause is the one that asks for 1 Hz."""
     with naming(path):
-        is_recording = path.is_dir() or path.suffix.lower() == ".mcap"
-        samples, step_s, sensors, notes = (_from_recording if is_recording else _from_table)(path, clause)
+        if path.is_dir() or path.suffix.lower() == ".mcap":
+            from pemsd.lab.files.recording import read_samples  # the decoders are slow to import
+
+            samples, step_s, sensors, notes = read_samples(path, clause)
+        else:
+            samples, step_s, sensors, notes = _from_table(path, clause)
     if not sensors:
         raise InputError(f"{path}: no catalyst temperature has a value. The logger's are {', '.join(SENSORS)}.")
     time_s = samples["time_s"] - samples["time_s"][0]
     _, operating = Operation(load_rules(RULE_SETS[0], Path()).test.engine_on_rpm).feed(samples)
-    if not operating.any():
-        raise InputError(f"{path}: the engine never runs between the start and the finish.")
+    measured = np.flatnonzero(operating & ~np.isnan(hottest(samples, sensors)))
+    if not len(measured):
+        raise InputError(f"{path}: no temperature was measured with the engine running, between start and finish.")
     if idle_s := int((~operating).sum() * step_s):
         notes.append(f"{path.name}: {idle_s} s with the engine off, or outside start and finish, are left out.")
+    operating[: measured[0]] = operating[measured[-1] + 1 :] = False  # waiting for the instrument is no operation
     samples = rows(samples | {"time_s": time_s}, operating)
     regenerations = Regenerations(step_s)
     regenerations.feed(samples["time_s"], column(samples, "regeneration"), hottest(samples, sensors))
@@ -85,29 +87,6 @@ def read_temperatures(path: Path, clause: str) -> Temperatures:
     if silent := int(np.isnan(hottest(sensors_k, sensors)).sum()):
         notes.append(f"{path.name}: {silent} of {length(sensors_k)} seconds have no temperature, and age nothing.")
     return Temperatures(path, sensors_k, regenerations.found if regenerations.reported else None, notes)
-
-
-def _from_recording(path: Path, clause: str) -> tuple[Columns, float, list[str], list[str]]:
-    capture = open_recording(path)
-    assert capture.setup
-    settings, store = capture.setup.settings, ColumnStore()
-    sampler, step_s = Sampler(capture.setup, capture, configured_delays_s(settings)), 1 / settings.test.sample_rate_hz
-
-    def keep(block: Columns) -> None:
-        store.extend({name: block[name] for name in ("time_s", "regeneration", *_STATES, *SENSORS) if name in block})
-
-    for batch in capture.batches(lambda _: None):
-        keep(sampler.feed(batch))
-    keep(sampler.flush())
-    samples, counts = store.columns, sampler.decoder.channel_counts()
-    sensors = [name for name in SENSORS if has_values(samples, name)]
-    notes = capture.notes + ["Time was simulated: this is no record of a real run."] * capture.simulated
-    # A sample holds a reading while it is fresh, so only the readings' number shows their rate.
-    rates_hz = {name: counts[name]["valid"] / (np.isfinite(samples[name]).sum() * step_s) for name in sensors}
-    slow = [name for name in sensors if rates_hz[name] < 1 - _MOST_LOST]
-    if slow:
-        raise RuleError(f"{slow[0]} came at {rates_hz[slow[0]]:.2g} Hz; it needs 1 Hz or more.", clause)
-    return samples, step_s, sensors, [f"{path.name}: {note}" for note in notes]
 
 
 def _from_table(path: Path, clause: str) -> tuple[Columns, float, list[str], list[str]]:
@@ -128,7 +107,7 @@ def _from_table(path: Path, clause: str) -> tuple[Columns, float, list[str], lis
     if state := table.find("regeneration", "regeneration status"):
         table.recode(state, _REGENERATING)
         columns["regeneration"] = table.numbers(state, 0, 3, gaps=True)
-    for name in _STATES:
+    for name in STATES:
         if state := table.find(name):
             columns[name] = table.numbers(state, gaps=True)
     return _on_grid(time_s, step_s, columns), min(step_s, 1.0), sensors, table.remarks()
@@ -141,6 +120,6 @@ def _on_grid(time_s: Floats, step_s: float, columns: Columns) -> Columns:
     for name, values in columns.items():
         placed[name] = np.full(slots[-1] + 1, np.nan)
         np.fmax.at(placed[name], slots, values)
-        if name in _STATES:
+        if name in STATES:
             placed[name] = carry_forward(placed[name])
     return placed
