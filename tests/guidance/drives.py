@@ -17,7 +17,7 @@ from pemsim.drivers.vehicle import Vehicle
 from tests.guidance.support import live_pass
 
 GLANCE_S = 20
-LAG_S = 8  # by which the daemon's samples close late
+LAG_S = 10  # by which samples close late
 VALID = ("pass", "fail")
 _INFORMED_TRIES = 12
 

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from pemsd.columns import Columns, Json
 from pemsd.conformity.checks.base import FAIL
-from pemsd.guidance.demands import URBAN
+from pemsd.guidance.demands import MOTORWAY, URBAN
 from pemsd.guidance.forecast import Forecast, make_forecast
 from pemsd.guidance.journey import Journey
 from pemsd.guidance.planner import Plan, make_plan
@@ -13,7 +13,8 @@ from pemsd.guidance.planner import Plan, make_plan
 _SETTLES_S = 120
 _JUDGED_AFTER_S = 300  # a part's first minutes say little of its speed and load
 _PACE_ON_KMH, _PACE_OFF_KMH = 2.0, 4.0  # from a limit of the mean
-_LOAD_ON, _LOAD_OFF = 1.15, 1.5  # times the least power of a valid window
+_JAM_KMH = 5.0  # the motorway keeps this much more in hand
+_LOAD_ON, _LOAD_OFF = 1.2, 1.5  # times the least power of a valid window
 _WINDOWS_ON, _WINDOWS_OFF = 0.1, 0.25  # above the share of windows that must be valid
 _SLOW_WARM_UP_S = 1500
 # A deadline moves only by more than this: seconds, and a share of the time that is left.
@@ -68,6 +69,7 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
     if same:
         from_s, to_s = _steady(same.from_s - now_s, from_s), _steady(same.to_s - now_s, to_s)
     pace, load = (same.pace, same.load) if same else (Held[str | None](None), Held[str | None](None))
+    load = load.then(_load(journey, forecast, plan, load.value), now_s)
     test_s = journey.samples * journey.step_s + plan.left_s
     return Advice(
         started=bool(journey.samples),
@@ -77,8 +79,8 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
         from_s=now_s + from_s,
         to_s=now_s + max(to_s, from_s),
         counts_from_s=now_s + forecast.uncounted_s,
-        pace=pace.then(_pace(journey, forecast, pace.value), now_s),
-        load=load.then(_load(journey, forecast, plan, load.value), now_s),
+        pace=pace.then(_pace(journey, forecast, pace.value, load), now_s),
+        load=load,
         outlook=before.outlook.then(plan.outlook, now_s) if before and before.started else Held(plan.outlook),
         trip_s=_steady_total(same.trip_s, plan.trip_s) if same else plan.trip_s,
         test_s=_steady_total(same.test_s, test_s) if same else test_s,
@@ -105,12 +107,14 @@ def _steady_total(held: float, new: float) -> float:
     return new if abs(new - held) > _TOTALS_MOVE * held else held
 
 
-def _pace(journey: Journey, forecast: Forecast, asked: str | None) -> str | None:
+def _pace(journey: Journey, forecast: Forecast, asked: str | None, load: Held[str | None]) -> str | None:
     demands, part = journey.demands, forecast.part
     if part not in demands.used or forecast.measured_s[part] < _JUDGED_AFTER_S * demands.scale:
         return None
     (low, high), mean_kmh = demands.mean_kmh[part], forecast.mean_kmh[part]
-    if mean_kmh < low + (_PACE_OFF_KMH if asked == "faster" else _PACE_ON_KMH):
+    if load.value and part == URBAN and mean_kmh < high - (_PACE_ON_KMH if asked == "faster" else _PACE_OFF_KMH):
+        return "faster"  # in town, standing is what keeps the power low
+    if mean_kmh < low + _JAM_KMH * (part == MOTORWAY) + (_PACE_OFF_KMH if asked == "faster" else _PACE_ON_KMH):
         return "faster"
     return "slower" if mean_kmh > high - (_PACE_OFF_KMH if asked == "slower" else _PACE_ON_KMH) else None
 

@@ -11,7 +11,7 @@ from pemsd.guidance.demands import URBAN
 from pemsd.guidance.journey import Journey
 
 # Until a part has been driven: its usual load as a share of maximum power, and how far a vehicle may differ from it.
-_USUAL_LOAD = np.array([0.14, 0.21, 0.30])
+_HEAVY_LOAD, _LIGHT_LOAD = np.array([0.14, 0.21, 0.30]), np.array([0.12, 0.26, 0.44])
 _DOUBT_UNSEEN, _DOUBT_SEEN = 0.2, 0.04
 _CARRIES_OVER = 0.7  # as a power of the ratio to the usual load: weight counts for less where air drag counts too
 _HALF_TRUSTED_S = 240
@@ -79,7 +79,8 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json) -> Forecast:
 
 def _power_kw(journey: Journey) -> tuple[Floats, Floats]:
     """Each part's own mean as far as it has been seen; beyond that, what the part before it suggests."""
-    usual_kw, scale = _USUAL_LOAD * journey.demands.max_power_kw, journey.demands.scale
+    light = journey.course.trip.speeds is journey.course.rules.trip.light
+    usual_kw, scale = (_LIGHT_LOAD if light else _HEAVY_LOAD) * journey.demands.max_power_kw, journey.demands.scale
     power_kw, doubt, ratio = usual_kw.copy(), np.zeros(3), 1.0
     now, recent = journey.evaluated_samples, min(round(_RECENT_S / journey.step_s), journey.longest_window)
     for part, seen in enumerate(journey.power_kw):

@@ -55,9 +55,7 @@ class Guide:
         self._seen, self._now_s = self._seen + length(piece), float(piece["time_s"][-1])
         self._finished |= bool((column(piece, "finished") == 1).any())
         if course.samples > self._journey.samples:
-            first = course.samples_before - self._seen + length(self._evaluation.recent)
-            span = slice(first + self._journey.samples, first + course.samples)
-            self._journey.feed(rows(self._evaluation.recent, span))
+            self._journey.feed(self._evaluation.assessed)
         if course.samples and not (self._seen % self._review_every or self._lost or self._finished):
             self._review(self._evaluation.result({})["checks"])
 

@@ -22,13 +22,13 @@ def plain(action: str, text: str) -> Json:
 
 def start(demands: Demands) -> Json:
     text = f"Start the engine when the engineer says so. Then drive in town, below {demands.top_kmh[URBAN]:g} km/h."
-    return plain("wait", text)
+    return plain("wait", text) | {"below_kmh": demands.top_kmh[URBAN]}
 
 
 def drive(advice: Advice, demands: Demands, now_s: float) -> Json:
-    to_min = _rounded(math.floor((advice.to_s - now_s) / 60 + 0.5), up=False)
+    to_min = _rounded(math.floor((advice.to_s - now_s) / 60 + 0.5))
     if not advice.leaving:
-        from_min = _rounded(max(math.ceil((advice.from_s - now_s) / 60), 1), up=True)
+        from_min = _rounded(max(math.ceil((advice.from_s - now_s) / 60), 1))
         return _stay(advice, demands, from_min, max(to_min, from_min))
     when, timing = f"within {minutes(to_min)}" if to_min > 0 else "now", {"from_min": 0, "to_min": max(to_min, 0)}
     if advice.next_part is not None:
@@ -38,8 +38,8 @@ def drive(advice: Advice, demands: Demands, now_s: float) -> Json:
     return instruction | timing | {"below_kmh": demands.top_kmh[advice.part]}
 
 
-def _rounded(count: int, up: bool) -> int:
-    return count if count < _COARSE_FROM_MIN else (count + (_COARSE_MIN - 1) * up) // _COARSE_MIN * _COARSE_MIN
+def _rounded(count: int) -> int:
+    return count if count < _COARSE_FROM_MIN else round(count / _COARSE_MIN) * _COARSE_MIN
 
 
 def _in_part(part: int, demands: Demands) -> Json:
@@ -54,7 +54,10 @@ def _stay(advice: Advice, demands: Demands, from_min: int, to_min: int) -> Json:
     asks = []
     if pace:
         end = int(pace == "slower")
-        fields["mean_kmh"][end] = aim_kmh = 5 * round(catch_up_kmh(demands.mean_kmh[advice.part])[end] / 5)
+        aims_kmh = catch_up_kmh(demands.mean_kmh[advice.part])
+        # Less standing is more power, so with more load the higher aim is asked.
+        aim_kmh = aims_kmh[end or int(bool(load) and advice.part == URBAN)]
+        fields["mean_kmh"][end] = aim_kmh = 5 * round(aim_kmh / 5)
         asks.append(f"slow down to average {aim_kmh} km/h" if end else f"keep moving to average {aim_kmh} km/h")
     if load:
         asks.append("work the engine harder: pull away briskly" if advice.part == URBAN else "work the engine harder")

@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from pemsd.columns import Bools, Floats
+from pemsd.columns import Bools, Floats, or_else
 from pemsd.guidance.demands import URBAN, Band, Demands
 from pemsd.guidance.forecast import Forecast, Windows
 
@@ -21,12 +21,15 @@ _STAYS_S = 60 * np.concatenate(
     [np.arange(*steps) for steps in ((0, 8, 0.5), (8, 24, 1), (24, 60, 2), (60, 140, 4), (140, 620, 20))]
 )
 _ACROSS_THE_BAND = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
-_SHARE_MARGIN, _WORK_MARGIN_WHTC, _WINDOWS_MARGIN, _SPEED_MARGIN_KMH = 0.018, 0.15, 0.1, 1.0
+_SHARE_MARGINS, _RESERVE_WHTC = (0.018, 0.035, 0.035), (0, 0.6, 0.8)  # by the number of parts to come
+_WORK_MARGIN_WHTC, _WINDOWS_MARGIN, _SPEED_MARGIN_KMH = 0.15, 0.1, 1.0
 _LOSS_MARGIN_S = 600
 _RUN_OUT_KMH_S = 45 * 120  # what the last part's mean loses on the way to a place to stop
-_BROKEN, _AS_GOOD, _TIGHT = 6.0, 0.3, 0.4
+_BROKEN, _TIGHT = 6.0, 0.3
+_AS_GOOD_EARLY, _AS_GOOD = 0.08, 0.3  # a driver acts at the range's start, so that must be near the best
 _SPARE_URBAN_WEIGHT = 1.0
 _ROOM_TO_ACT_S = 300  # a junction or a place to stop is not always at hand
+_MOST_RIVALS = 200
 _WINDOW_STARTS = np.linspace(0, 1, 48, endpoint=False) + 1 / 96
 
 
@@ -84,21 +87,20 @@ class _Candidates:
     def best(self) -> Plan:
         slacks = np.array([*self._shares(), *self._speeds(), *self._work(), *self._others_needs()])
         cost = _cost(slacks).sum(axis=0) + self._spare_urban_windows()
-        # Windows are the dearest to foresee, so only candidates that may still win get them.
-        hopeful = cost <= cost.min() + 3 * _BROKEN
-        valid_share = np.zeros(cost.shape)
-        valid_share[hopeful] = np.min([self._valid_share(item, hopeful) for item in self._forecast.windows], axis=0)
-        window_slack = (valid_share - self._demands.valid_share) / _WINDOWS_MARGIN
-        cost = np.where(hopeful, cost + _cost(window_slack), np.inf)
+        valid_share = self._valid_shares(cost)
+        window_slack = self._window_slack(valid_share)
+        cost = or_else(cost + _cost(window_slack), np.inf)
         slacks = np.concatenate((slacks, window_slack[None]))
         stays, choices = np.arange(len(cost)), cost.argmin(axis=1)
         cost, slacks = cost[stays, choices], slacks[:, stays, choices]
         stay, broken = int(cost.argmin()), (slacks < 0).sum(axis=0)
         best, slack = (stay, choices[stay]), slacks[:, stay].min()
         possible = np.isfinite(cost) & (broken <= broken[stay])
+        first = _around(cost <= cost[stay] + (_AS_GOOD_EARLY if self._others else _AS_GOOD), stay)[0]
+        last = _around(cost <= cost[stay] + _AS_GOOD, stay)[1]
         wanted = [other for other in self._others if self.more_s[other][best] > 0]
         return Plan(
-            stay_s=self._with_room(_around(cost <= cost[stay] + _AS_GOOD, stay), _around(possible, stay)),
+            stay_s=self._with_room([first, last], _around(possible, stay)),
             may_leave=not self._least_s and bool(possible[0]),
             next_part=next(iter(wanted), None),
             outlook="poor" if slack < 0 else "tight" if slack < _TIGHT else "good",
@@ -116,10 +118,11 @@ class _Candidates:
         return float(from_s), float(max(to_s, min(from_s + room_s, latest_s)))
 
     def _shares(self) -> list[Floats]:
-        slacks = []
+        """The more parts are to come, the more room is kept for jams and tunnels."""
+        slacks, margin = [], _SHARE_MARGINS[len(self._others)]
         for part, (low, high) in enumerate(self._demands.shares):
             share = (self._forecast.done_s[part] + self.more_s[part]) / self.trip_s
-            slacks.append(np.minimum(share - low if low else np.inf, high - share) / _SHARE_MARGIN)
+            slacks.append(np.minimum(share - low if low else np.inf, high - share) / margin)
         return slacks
 
     def _speeds(self) -> list[Floats]:
@@ -140,7 +143,9 @@ class _Candidates:
         low_kwh, high_kwh = self._demands.work_kwh
         doubt_kwh = (self._forecast.doubt[:, None, None] * self._more_kwh).sum(axis=0)
         margin_kwh = _WORK_MARGIN_WHTC * self._demands.whtc_kwh + doubt_kwh
-        return [(self.work_kwh - low_kwh) / margin_kwh, (high_kwh - self.work_kwh) / margin_kwh]
+        # A trip planned as short as allowed leaves a jam or a tunnel too much weight.
+        reserve_kwh = _RESERVE_WHTC[len(self._others)] * self._demands.whtc_kwh
+        return [(self.work_kwh - low_kwh) / (margin_kwh + reserve_kwh), (high_kwh - self.work_kwh) / margin_kwh]
 
     def _others_needs(self) -> list[Floats]:
         forecast, margin_s = self._forecast, _LOSS_MARGIN_S * self._demands.scale
@@ -159,6 +164,26 @@ class _Candidates:
         last_window_s = 3600 * self._demands.whtc_kwh / forecast.power_kw[self._demands.used[-1]]
         dropped_s = (1 - self._percentile / 100) * (self.trip_s - last_window_s)
         return np.asarray(_SPARE_URBAN_WEIGHT * np.clip(1 - urban_s / np.maximum(dropped_s, 1), 0, 1))
+
+    def _window_slack(self, valid_share: Floats) -> Floats:
+        return (valid_share - self._demands.valid_share) / _WINDOWS_MARGIN
+
+    def _valid_shares(self, cost: Floats) -> Floats:
+        """Windows are dear to foresee. Each stay's best candidate gets them, and then those that may still beat it."""
+        shares = np.full(cost.shape, np.nan)
+
+        def foresee(which: Bools) -> Floats:
+            if which.any():
+                shares[which] = np.min([self._valid_share(item, which) for item in self._forecast.windows], axis=0)
+            return or_else(cost + _cost(self._window_slack(shares)), np.inf)
+
+        firsts = np.arange(cost.shape[1]) == cost.argmin(axis=1)[:, None]
+        to_beat = foresee(firsts & (cost <= cost.min() + 3 * _BROKEN)).min(axis=1, keepdims=True)
+        rivals = ~firsts & (cost < np.minimum(to_beat, to_beat.min() + _AS_GOOD))
+        if rivals.sum() > _MOST_RIVALS:
+            rivals &= cost < np.partition(cost[rivals], _MOST_RIVALS)[_MOST_RIVALS]
+        foresee(rivals)
+        return shares
 
     def _valid_share(self, windows: Windows, which: Bools) -> Floats:
         """Tries starts spread over the open windows and the rest of the trip."""

@@ -20,7 +20,6 @@ _SPEED_NEAR_KMH = 4
 _AMBIENT_NEAR_K, _AMBIENT_NEAR_KPA, _AMBIENT_HOLD_S = 2, 1, 120
 _SIGNAL_HOLD_S, _GAP_FROM_S = 30, 3
 _LONG_OFF_SAMPLE_S = 300
-_ZERO_EVERY_S = 7200  # Appendix 1, 2.6.2
 _ZERO_NOTICE_SHARE = 0.95
 
 
@@ -136,7 +135,7 @@ def _not_on_sample(scene: Scene) -> Iterator[Caution]:
 
 def _zero_check(scene: Scene) -> Iterator[Caution]:
     course = scene.journey.course
-    every_s = 60 * (course.setup.settings.test.zero_check_min or 0) or _ZERO_EVERY_S
+    every_s = 60 * (course.setup.settings.test.zero_check_min or 0) or course.rules.drift.zero_check_every_s
     since_s = scene.now_s - max(course.start_s or 0, scene.zeroed_s or 0)
     if since_s >= _ZERO_NOTICE_SHARE * every_s and column(scene.recent(0), "zero_check")[-1] != 1:
         yield Caution("zero_check", NOTICE, "A zero check is due.")

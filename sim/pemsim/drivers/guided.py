@@ -21,4 +21,6 @@ class GuidedDriver:
             self._decision = Decision(_ROADS.index(instruction["part"]), instruction["below_kmh"], manner)
         elif instruction["action"] in ("finish", "abandon"):
             self._decision = Decision(None, instruction["below_kmh"], self._decision.manner)
+        elif instruction["below_kmh"]:
+            self._decision = Decision(self._decision.road, instruction["below_kmh"])
         return self._decision
