@@ -1,4 +1,4 @@
-"""The real daemon with the simulator's devices. Time stands still until a test moves it, and the test is the operator."""
+"""The real daemon with the simulator's devices. The test moves the time, and is the operator."""
 
 import math
 from contextlib import contextmanager

@@ -1,6 +1,7 @@
 """A whole day on the page, against the running daemon and the simulated devices."""
 
 import json
+import re
 import zipfile
 
 import pytest
@@ -70,6 +71,8 @@ def drive(page, day):
     expect(page.locator("#map > svg .motorway[d]")).to_have_count(1)
     expect(page.locator("[data-signal=nox_ppm] small")).to_contain_text("s")
     expect(page.locator("#events")).to_contain_text(MARKUP)
+
+    assert re.findall("NaN|undefined|null|Infinity", page.locator("main").inner_text()) == []
 
     show_view(page, "Driver")
     expect(page.locator("#driver-view")).to_be_visible()

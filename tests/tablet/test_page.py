@@ -3,6 +3,7 @@
 import functools
 import http.server
 import json
+import re
 import signal
 import threading
 
@@ -20,7 +21,11 @@ LONGEST = (
 # Notes, in the page's own time, when a status last came and when the banner appeared.
 WATCH = """
 const realFetch = fetch;
-window.fetch = async (...given) => { const answer = await realFetch(...given); window.lastMs = Date.now(); return answer };
+window.fetch = async (...given) => {
+  const answer = await realFetch(...given);
+  window.lastMs = Date.now();
+  return answer;
+};
 addEventListener("DOMContentLoaded", () => new MutationObserver(() => {
   if (!document.getElementById("stale").hidden && window.lastMs) window.noticedAfterMs ??= Date.now() - lastMs;
 }).observe(document.getElementById("stale"), { attributes: true }));
@@ -62,6 +67,8 @@ def test_a_link_pairs_for_good_and_leaves_no_token_in_the_address(page, daemon):
     show_view(page, "Engineer")
     expect(page.locator("#events")).to_contain_text("after a reload")
     expect(page.locator("#devices")).to_contain_text(MARKUP)
+    press(page, "#jumps", "Files")
+    expect(page.locator("#recordings h2")).to_be_in_viewport()
     press(page, "#recordings", "Pair another tablet")
     expect(page.locator("dialog figcaption")).to_have_text(f"{daemon.url}/#token={daemon.token}")
     assert (
@@ -192,6 +199,21 @@ def test_speech_is_optional_and_says_only_what_is_new(page, daemon, status):
     guidance["warnings"] = [{"key": "speed", "level": "alarm", "text": "Slow down to 55 km/h."}]
     assert said_after(text="Stay in town for 7 minutes.") == ["Slow down to 55 kilometres an hour."]
     assert said_after(text="Take a country road.", action="move_on", part="rural") == ["Take a country road."]
+
+
+def test_each_view_works_with_hardly_any_settings(page, tmp_path):
+    daemon = Daemon(tmp_path, {})
+    daemon.settings = {name: daemon.settings[name] for name in ("broker", "tablet")}
+    daemon.configure({"gps": {"port": "absent"}})
+    with daemon:
+        open_paired(page, daemon)
+        expect(page.locator("[data-item=settings]")).to_contain_text("Not set: test.rules")
+        press(page, "#next", "Start the test")
+        press(page, "dialog", "Start the test")
+        for view, place in (("Driver", "[data-part=work]"), ("Engineer", "#events tbody tr"), ("Test", "#next h2")):
+            show_view(page, view)
+            expect(page.locator(place).first).to_be_visible()
+            assert re.findall("NaN|undefined|null|Infinity", page.locator("body").inner_text()) == []
 
 
 def test_night_follows_the_tablet_or_the_button(page, daemon):

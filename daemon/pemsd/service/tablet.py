@@ -40,15 +40,26 @@ def _error(status: int, text: str, headers: dict[str, str] | None = None) -> web
     return web.json_response({"error": text}, status=status, headers=headers)
 
 
+def _bad_body(cause: str) -> PemsdError:
+    return PemsdError(f'The body must be empty, or JSON such as {{"channels": ["nox_ppm"], "text": "…"}}: {cause}.')
+
+
 def _arguments(body: bytes) -> tuple[list[str], str]:
     try:
         values = json.loads(body) if body.strip() else {}
-        names, text = values.pop("channels", []), values.pop("text", "")
-        if not values and isinstance(text, str) and isinstance(names, list) and all(isinstance(n, str) for n in names):
-            return names, text
-    except (ValueError, AttributeError, TypeError, RecursionError):
-        pass
-    raise PemsdError('The body must be empty, or JSON such as {"channels": ["nox_ppm"], "text": "…"}.')
+    except UnicodeDecodeError as error:
+        raise _bad_body(f"byte {error.start} is not UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise _bad_body(str(error)) from None
+    if not isinstance(values, dict):
+        raise _bad_body("it is no object")
+    values = {key: value for key, value in values.items() if value is not None}
+    names, text = values.pop("channels", []), values.pop("text", "")
+    if values:
+        raise _bad_body(f'"{next(iter(values))}" is no key')
+    if not (isinstance(text, str) and isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        raise _bad_body("a value has the wrong type")
+    return names, text
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

@@ -30,7 +30,11 @@ export function actionButton(status, action, { primary = false, title = TITLES[a
   return html("button", { class: primary && "primary", "data-action": action, disabled }, title);
 }
 
-const paragraphs = (...texts) => texts.flat().filter(Boolean).map((text) => html("p", {}, text));
+const paragraphs = (...texts) =>
+  texts
+    .flat()
+    .filter(Boolean)
+    .map((text) => html("p", {}, text));
 
 function gasesLacking({ procedure }, when) {
   const names = procedure.lacking.map(label).join(", ");
@@ -61,7 +65,10 @@ function question(action, status) {
     return open.length > 0 && ["Start anyway?", open];
   }
   if (phase === "testing" && ["zero-span", "zero", "span"].includes(action)) {
-    return ["Leave sample gas?", "The test is running. Until the analyser is back on sample gas, no exhaust is measured."];
+    return [
+      "Leave sample gas?",
+      "The test is running. Until the analyser is back on sample gas, no exhaust is measured.",
+    ];
   }
   return false;
 }
@@ -100,7 +107,10 @@ async function send(action, body) {
   if (pending.has(action)) return "pending";
   pending.add(action);
   try {
-    const answer = await request(`commands/${action}`, { body, withinMs: action === "close" ? CLOSE_WITHIN_MS : undefined });
+    const answer = await request(`commands/${action}`, {
+      body,
+      withinMs: action === "close" ? CLOSE_WITHIN_MS : undefined,
+    });
     if (action === "note") unsentNote = "";
     toast(answer.warning ?? `${TITLES[action]}: ${action === "close" ? "done" : "recorded"}.`, "warning" in answer);
     return "done";

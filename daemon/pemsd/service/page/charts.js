@@ -34,8 +34,11 @@ function runs(count, holds) {
 
 export function charts({ time_s: times, zero_check: checking, series }) {
   if (times.length < 2) return html("p", { class: "dim" }, "No samples yet.");
-  const x = (index) => ((WIDTH * (times[Math.min(index, times.length - 1)] - times[0])) / (times.at(-1) - times[0])).toFixed(1);
-  const checks = runs(times.length, (index) => checking[index]).map((run) => `M${x(run[0])} 0H${x(run.at(-1) + 1)}V${HEIGHT}H${x(run[0])}z`);
+  const x = (index) =>
+    ((WIDTH * (times[Math.min(index, times.length - 1)] - times[0])) / (times.at(-1) - times[0])).toFixed(1);
+  const checks = runs(times.length, (index) => checking[index]).map(
+    (run) => `M${x(run[0])} 0H${x(run.at(-1) + 1)}V${HEIGHT}H${x(run[0])}z`,
+  );
   // Span gas would dwarf the exhaust's own readings.
   const counts = checking.filter((flag) => !flag).length > times.length / 2 ? (index) => !checking[index] : () => true;
   const frame = { x, checks: checks.join(""), counts, times };
@@ -54,9 +57,15 @@ function chart(title, unit, { low, high }, { x, checks, counts, times }) {
   const bottom = least > -step / 10 ? 0 : Math.floor(least / step) * step;
   const top = Math.ceil(most / step) * step;
   const point = (values) => (index) => `${x(index)} ${((HEIGHT * (top - values[index])) / (top - bottom)).toFixed(1)}`;
-  const outline = runs(low.length, (index) => low[index] !== null)
-    .map((run) => `M${run.map(point(high)).join("L")}L${run.reverse().map(point(low)).join("L")}z`);
-  const ends = (kind, ...texts) => html("div", { class: kind }, texts.map((text) => html("span", {}, text)));
+  const outline = runs(low.length, (index) => low[index] !== null).map(
+    (run) => `M${run.map(point(high)).join("L")}L${run.reverse().map(point(low)).join("L")}z`,
+  );
+  const ends = (kind, ...texts) =>
+    html(
+      "div",
+      { class: kind },
+      texts.map((text) => html("span", {}, text)),
+    );
   return html(
     "figure",
     {},
@@ -64,7 +73,12 @@ function chart(title, unit, { low, high }, { x, checks, counts, times }) {
     ends("y", fixed(top, step < 1 ? 1 : 0), fixed(bottom, step < 1 ? 1 : 0)),
     svg(
       "svg",
-      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": `${title} over time` },
+      {
+        viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+        preserveAspectRatio: "none",
+        role: "img",
+        "aria-label": `${title} over time`,
+      },
       svg("path", { class: "checking", d: checks }),
       svg("path", { class: "line", d: outline.join("") }),
     ),
@@ -77,7 +91,8 @@ export function route({ latitude_deg: latitudes, longitude_deg: longitudes, part
   const known = runs(part.length, (index) => latitudes[index] !== null && longitudes[index] !== null).flat();
   if (!known.length) return html("p", { class: "dim" }, "No position yet.");
   const [north, east] = [latitudes[known[0]], longitudes[known[0]]];
-  const eastKm = (index) => (((longitudes[index] - east + 540) % 360) - 180) * Math.cos((north * Math.PI) / 180) * KM_PER_DEGREE;
+  const eastKm = (index) =>
+    (((longitudes[index] - east + 540) % 360) - 180) * Math.cos((north * Math.PI) / 180) * KM_PER_DEGREE;
   const southKm = (index) => (north - latitudes[index]) * KM_PER_DEGREE;
   const [xs, ys] = [eastKm, southKm].map((along) => [Math.min(...known.map(along)), Math.max(...known.map(along))]);
   const scale = Math.min(
@@ -94,7 +109,12 @@ export function route({ latitude_deg: latitudes, longitude_deg: longitudes, part
   });
   const barKm = rounded(MAP_WIDTH / 10 / scale);
   const key = ([name, title]) =>
-    html("li", {}, svg("svg", { viewBox: "0 0 30 10", class: "map" }, svg("path", { class: name, d: "M2 5h26" })), title);
+    html(
+      "li",
+      {},
+      svg("svg", { viewBox: "0 0 30 10", class: "map" }, svg("path", { class: name, d: "M2 5h26" })),
+      title,
+    );
   return [
     svg(
       "svg",

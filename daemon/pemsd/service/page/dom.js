@@ -46,8 +46,22 @@ function mend(old, node) {
 
 /** The first cell of a row is its heading. */
 export function table(titles, rows, kind = "") {
-  const head = html("tr", {}, titles.map((title) => html("th", { scope: "col" }, title)));
+  const head = html(
+    "tr",
+    {},
+    titles.map((title) => html("th", { scope: "col" }, title)),
+  );
   const body = rows.map(([first, ...cells]) =>
-    html("tr", {}, html("th", { scope: "row" }, first), cells.map((cell) => html("td", {}, cell))));
-  return html("div", { class: "scrolls" }, html("table", { class: kind }, html("thead", {}, head), html("tbody", {}, body)));
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, first),
+      cells.map((cell) => html("td", {}, cell)),
+    ),
+  );
+  return html(
+    "div",
+    { class: "scrolls" },
+    html("table", { class: kind }, html("thead", {}, head), html("tbody", {}, body)),
+  );
 }

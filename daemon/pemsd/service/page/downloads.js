@@ -7,7 +7,12 @@ const REPORT = "report.html";
 export function downloads({ files }, reportFirst = false) {
   const links = files.map(({ name, url, bytes }) =>
     name === REPORT
-      ? html("a", { class: `button ${reportFirst ? "primary" : ""}`, href: url, target: "_blank", rel: "noopener" }, "Open the report")
-      : html("a", { class: "button", href: url, download: true }, name, html("small", {}, size(bytes))));
+      ? html(
+          "a",
+          { class: `button ${reportFirst ? "primary" : ""}`, href: url, target: "_blank", rel: "noopener" },
+          "Open the report",
+        )
+      : html("a", { class: "button", href: url, download: true }, name, html("small", {}, size(bytes))),
+  );
   return html("div", { class: "buttons files" }, links);
 }

@@ -17,7 +17,11 @@ export function showDriver(status, stale) {
   const { guidance, phase } = status;
   showState(status);
   fill(byId("warnings"), warnings(status));
-  fill(byId("progress"), Object.entries(guidance.parts).map((part) => partRow(...part, status)), workRow(guidance.work));
+  fill(
+    byId("progress"),
+    Object.entries(guidance.parts).map((part) => partRow(...part, status)),
+    workRow(guidance.work),
+  );
   fill(byId("sources"), Object.entries(status.sources).map(sourceChip));
   const ending = ["finish", "abandon"].includes(guidance.instruction.action);
   fill(
@@ -37,7 +41,9 @@ function pictureAndText({ phase, guidance: { instruction } }) {
 /** Of an old instruction only the speed limit is worth keeping: breaking it cannot be undone. */
 function meanwhile({ guidance: { instruction } }) {
   const limitKmh = instruction.action === "stay" && instruction.below_kmh;
-  return limitKmh ? `No guidance. Stay below ${limitKmh} km/h until it is back.` : "No guidance. Tell the engineer if this lasts.";
+  return limitKmh
+    ? `No guidance. Stay below ${limitKmh} km/h until it is back.`
+    : "No guidance. Tell the engineer if this lasts.";
 }
 
 function showState({ guidance, phase }) {
@@ -57,7 +63,8 @@ function showState({ guidance, phase }) {
 /** The first clause is the largest, each sentence begins a line, and figures stand out. */
 function showInstruction(picture, text) {
   const [, lead, rest] = text.match(/^(.*?(?:[,.:;](?= |$)|(?= for | within )|$))(.*)$/s);
-  const stressed = (words) => words.split(FIGURE).map((piece, index) => (index % 2 ? html("strong", {}, piece) : piece));
+  const stressed = (words) =>
+    words.split(FIGURE).map((piece, index) => (index % 2 ? html("strong", {}, piece) : piece));
   const lines = (rest.match(/.+?(?:\.(?= )|$)/gs) ?? []).map((line) => html("span", {}, stressed(line)));
   const sentence = html("p", {}, html("span", { class: "lead" }, stressed(lead)), lines);
   byId("instruction").className = picture;
@@ -88,7 +95,9 @@ function warnings(status) {
   const gas = check
     ? gasRow(status, check)
     : due && row("open", "gas", "A zero check is due.", actionButton(status, "zero-check"));
-  const others = all.filter(({ key, level }) => key !== "zero_check" && !(check && key === "not_on_sample" && level === "notice"));
+  const others = all.filter(
+    ({ key, level }) => key !== "zero_check" && !(check && key === "not_on_sample" && level === "notice"),
+  );
   const shown = others.slice(0, MOST_WARNINGS - Boolean(gas));
   const more = others.length > shown.length && html("small", {}, `+${others.length - shown.length} more`);
   return [
@@ -103,7 +112,8 @@ function warnings(status) {
 const row = (tone, picture, text, extra) => html("li", { class: tone }, icon(picture), html("span", {}, text), extra);
 
 function gasRow(status, check) {
-  if (check.state === "confirm") return row("warn", "gas", check.text, actionButton(status, "confirm", { primary: true }));
+  if (check.state === "confirm")
+    return row("warn", "gas", check.text, actionButton(status, "confirm", { primary: true }));
   return row("open", "gas", "The analyser is being checked.", html("small", {}, duration(check.left_s)));
 }
 
@@ -112,7 +122,8 @@ function partRow(name, part, { test, phase }) {
   const band = part.band_s?.map((seconds) => seconds && seconds / 60);
   const minutes = part.duration_s / 60;
   const aim = band && `aim ${range(band, 0, "min")}`;
-  const state = part.state === "current" ? { waiting: "ahead", testing: "current", finished: "done" }[phase] : part.state;
+  const state =
+    part.state === "current" ? { waiting: "ahead", testing: "current", finished: "done" }[phase] : part.state;
   const warming = state === "current" && test.start_s !== null && test.trip_start_s === null;
   const figures = warming
     ? [html("b", {}, "Warm-up"), html("small", {}, "not counted yet")]

@@ -8,7 +8,17 @@ import { downloads } from "./downloads.js";
 import { marked } from "./icons.js";
 import { isUnpaired, request } from "./logger.js";
 import {
-  LEGAL_PARTS, NO_VALUE, clock, duration, fixed, label, range, short, sourceTone, statusMark, unassessed,
+  LEGAL_PARTS,
+  NO_VALUE,
+  clock,
+  duration,
+  fixed,
+  label,
+  range,
+  short,
+  sourceTone,
+  statusMark,
+  unassessed,
 } from "./words.js";
 
 const SPANS = { recent: "Last 10 min", all: "Whole recording" };
@@ -24,13 +34,22 @@ const DECIMALS = { deg: 5, gs: 4 }; // by unit
 const CHECK_ORDER = ["fail", "warn", "not_assessed", "pass", "exempt"];
 
 const heading = (text) => html("h2", {}, text);
-const facts = (pairs) => html("dl", {}, pairs.filter(([, value]) => value).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+const facts = (pairs) =>
+  html(
+    "dl",
+    {},
+    pairs.filter(([, value]) => value).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
+  );
 
 export function showEngineer(status, span) {
   fill(byId("verdict"), verdict(status));
   fill(byId("factors"), heading("Conformity factors, live"), factors(status));
-  fill(byId("spans"), Object.entries(SPANS).map(([key, title]) =>
-    html("button", { "data-span": key, "aria-pressed": String(key === span) }, title)));
+  fill(
+    byId("spans"),
+    Object.entries(SPANS).map(([key, title]) =>
+      html("button", { "data-span": key, "aria-pressed": String(key === span) }, title),
+    ),
+  );
   fill(byId("trip"), heading("Trip"), trip(status));
   fill(byId("position"), status.position && position(status.position));
   fill(byId("checks"), heading("Checks, as if the test ended now"), checks(status.checks));
@@ -50,15 +69,26 @@ export function showRecordings(recordings, status) {
     name === status.recording.folder ? marked("open", "Recording") : word && statusMark(word);
   fill(
     byId("recordings"),
-    html("div", { class: "heading" }, heading("Reports and recordings"), html("button", { "data-do": "pairing" }, "Pair another tablet")),
-    html("ul", {}, recordings.map((item) => html("li", {}, html("p", {}, html("b", {}, item.name), state(item)), downloads(item)))),
+    html(
+      "div",
+      { class: "heading" },
+      heading("Reports and recordings"),
+      html("button", { "data-do": "pairing" }, "Pair another tablet"),
+    ),
+    html(
+      "ul",
+      {},
+      recordings.map((item) => html("li", {}, html("p", {}, html("b", {}, item.name), state(item)), downloads(item))),
+    ),
   );
 }
 
 export async function showPairing() {
   try {
     const { links, loopback_only: loopbackOnly } = await request("pairing");
-    const codes = links.map(({ link, qr }) => html("figure", {}, html("img", { src: qr, alt: "QR code" }), html("figcaption", {}, link)));
+    const codes = links.map(({ link, qr }) =>
+      html("figure", {}, html("img", { src: qr, alt: "QR code" }), html("figcaption", {}, link)),
+    );
     const advice = loopbackOnly
       ? 'Only the logger itself can open this link. For a tablet, set [tablet] listen = "0.0.0.0:8080".'
       : "Whoever scans this can act on the test.";
@@ -71,7 +101,8 @@ export async function showPairing() {
 
 function verdict({ verdict: word, reasons, unassessed: open, guidance, phase }) {
   const window = guidance.urban_window;
-  const towards = window.state === "open" && window.work_pct !== null ? `, ${fixed(window.work_pct, 0, "%")} of its work done` : "";
+  const towards =
+    window.state === "open" && window.work_pct !== null ? `, ${fixed(window.work_pct, 0, "%")} of its work done` : "";
   return [
     html("h2", { class: "verdict" }, phase === "finished" ? "Live verdict: " : "If stopped now: ", statusMark(word)),
     reasons.map((reason) => html("p", {}, reason)),
@@ -90,7 +121,10 @@ function factors({ limits, windows }) {
   const rows = Object.entries(limits).map(([name, { max_cf: most }]) => [
     label(name),
     ...each(({ cf }, method) =>
-      method === "work" && Number.isFinite(cf[name]) ? marked(cf[name] <= most ? "good" : "bad", fixed(cf[name], 3)) : fixed(cf[name], 3)),
+      method === "work" && Number.isFinite(cf[name])
+        ? marked(cf[name] <= most ? "good" : "bad", fixed(cf[name], 3))
+        : fixed(cf[name], 3),
+    ),
     fixed(most, 2),
   ]);
   return table(
@@ -127,7 +161,14 @@ function trip({ trip: parts, guidance, test, test_totals: totals, thermal }) {
   ];
 }
 
-function position({ latitude_deg: latitude, longitude_deg: longitude, estimate, gap_s: gapS, allowance_used_pct: used, map }) {
+function position({
+  latitude_deg: latitude,
+  longitude_deg: longitude,
+  estimate,
+  gap_s: gapS,
+  allowance_used_pct: used,
+  map,
+}) {
   const place = latitude === null ? "not known" : `${fixed(latitude, 5)}, ${fixed(longitude, 5)}`;
   const progress = map?.state === "indexing" ? `, ${fixed(map.progress_pct, 0, "%")}` : "";
   return facts([
@@ -139,8 +180,14 @@ function position({ latitude_deg: latitude, longitude_deg: longitude, estimate, 
 
 function checks(all) {
   const state = (check) => (check.applies ? check.status : "exempt");
-  const sorted = Object.entries(all).sort(([, a], [, b]) => CHECK_ORDER.indexOf(state(a)) - CHECK_ORDER.indexOf(state(b)));
-  const rows = sorted.map(([key, check]) => [label(key), statusMark(state(check)), [check.message, " ", html("small", {}, check.clause)]]);
+  const sorted = Object.entries(all).sort(
+    ([, a], [, b]) => CHECK_ORDER.indexOf(state(a)) - CHECK_ORDER.indexOf(state(b)),
+  );
+  const rows = sorted.map(([key, check]) => [
+    label(key),
+    statusMark(state(check)),
+    [check.message, " ", html("small", {}, check.clause)],
+  ]);
   return table(["Check", "Status", "Finding and clause"], rows);
 }
 
@@ -157,7 +204,10 @@ function signal({ name, value, age_s: ageS, fresh }) {
 }
 
 function devices({ sources, vehicle, recording, mqtt, software }) {
-  const counts = (source) => Object.entries(source.counts).map(([key, count]) => `${key.replaceAll("_", " ")} ${count}`).join(", ");
+  const counts = (source) =>
+    Object.entries(source.counts)
+      .map(([key, count]) => `${key.replaceAll("_", " ")} ${count}`)
+      .join(", ");
   const rows = Object.entries(sources).map(([name, source]) => [
     name,
     marked(sourceTone(source), source.state),

@@ -14,7 +14,8 @@ const PATHS = {
   finish: "M5 22V3M5 4h14l-3 4.5 3 4.5H5",
   urban: "M1.5 21h21M4 21V10l4-3.5 4 3.5v11M12 10V3h8v18M8 21v-4M8 12.5v.1M16 7v.1M16 11v.1M16 15v.1",
   rural: "M1.5 21h21M8 21v-4M8 3l-5.5 14h11zM18 21v-5M18 8a3.5 4 0 1 0 0 8a3.5 4 0 1 0 0-8",
-  motorway: "M2 9.5h20M4 9.5v3M20 9.5v3M9 3l-.5 3.5M15 3l.5 3.5M7.7 12.5L5.5 21M16.3 12.5l2.2 8.5M12 3v3M12 13v2M12 18.5V21",
+  motorway:
+    "M2 9.5h20M4 9.5v3M20 9.5v3M9 3l-.5 3.5M15 3l.5 3.5M7.7 12.5L5.5 21M16.3 12.5l2.2 8.5M12 3v3M12 13v2M12 18.5V21",
   work: "M4.5 19a9.5 9.5 0 1 1 15 0M12 13.5l4.5-5",
   gas: "M9 3h6M12 3v3M7.5 21V10.5a4.5 4.5 0 0 1 9 0V21zM7.5 13h9",
   unplugged: "M2 9a15 15 0 0 1 20 0M6 13a9 9 0 0 1 12 0M9.5 16.5a4 4 0 0 1 5 0M12 20v.1M4 3l16 18",
@@ -29,4 +30,5 @@ export const icon = (name) =>
   svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: PATHS[name] }));
 
 /** The tone is good, warn, bad, open or none. */
-export const marked = (tone, ...words) => html("span", { class: `marked ${tone}` }, icon(tone), html("span", {}, words));
+export const marked = (tone, ...words) =>
+  html("span", { class: `marked ${tone}` }, icon(tone), html("span", {}, words));

@@ -58,7 +58,8 @@ function onStatus() {
     if (stage && now !== stage && !byId("dialog").querySelector("textarea")) dismiss();
     if (!view || (stage && now !== stage && view !== "engineer")) choose(phase === "testing" ? "driver" : "test");
     stage = now;
-    if (result && recordings.latest?.recordings.some((item) => item.name === result.recording && !item.verdict)) recordings.hurry();
+    if (result && recordings.latest?.recordings.some((item) => item.name === result.recording && !item.verdict))
+      recordings.hurry();
   }
   show();
 }
@@ -94,9 +95,15 @@ function showFrame(latest, stale) {
   fill(byId("sound"), icon(soundState() === "on" ? "sound" : "silent"), html("span", {}, SOUNDS[soundState()]));
   fill(byId("theme"), icon(theme()), html("span", {}, THEMES[theme()]));
   byId("stale").hidden = !stale;
-  fill(byId("stale"), stale && [icon("unplugged"), html("h2", {}, stale.title), html("p", { "aria-live": "off" }, stale.text)]);
+  fill(
+    byId("stale"),
+    stale && [icon("unplugged"), html("h2", {}, stale.title), html("p", { "aria-live": "off" }, stale.text)],
+  );
   const alarms = latest?.alarms.filter(({ kind }) => kind !== "live_stopped"); // the banner above says so
-  fill(byId("alarms"), alarms?.map(({ kind, text }) => html("li", { "data-kind": kind }, icon("bad"), html("span", {}, text))));
+  fill(
+    byId("alarms"),
+    alarms?.map(({ kind, text }) => html("li", { "data-kind": kind }, icon("bad"), html("span", {}, text))),
+  );
 }
 
 function pulse() {
@@ -112,7 +119,8 @@ async function onClick({ target }) {
   else unblockSound();
   if (button?.id === "theme") remember("theme", { auto: "day", day: "night", night: "auto" }[theme()]);
   if (button?.dataset.span) span = button.dataset.span;
-  if (button?.dataset.jump) scrollBy(0, byId(button.dataset.jump).closest(".card").getBoundingClientRect().top - byId("top").offsetHeight);
+  if (button?.dataset.jump)
+    scrollBy(0, byId(button.dataset.jump).closest(".card").getBoundingClientRect().top - byId("top").offsetHeight);
   if (button?.dataset.do === "token") await askForToken();
   if (button?.dataset.do === "pairing") await showPairing();
   if (button?.dataset.action) await act(button.dataset.action, status.latest, chosenChannels(button));

@@ -15,7 +15,12 @@ const STEPS = {
   "post-test": ["Zero and span", "zero-span", ["close"]],
   report: ["Report", "close", ["note"]],
 };
-const RESPONSES = { pre_zero: "Zero before", pre_span: "Span before", post_zero: "Zero after", post_span: "Span after" };
+const RESPONSES = {
+  pre_zero: "Zero before",
+  pre_span: "Span before",
+  post_zero: "Zero after",
+  post_span: "Span after",
+};
 const ON_CHANNELS = ["zero-span", "zero-check", "zero", "span", "sample"];
 
 export function showTest(status, recordings) {
@@ -33,7 +38,10 @@ export function showTest(status, recordings) {
     html("legend", {}, "Tick gases to switch only those"),
     gases.map((name) => html("label", {}, html("input", { type: "checkbox", value: name }), label(name))),
   );
-  fill(byId("all-actions"), Object.keys(TITLES).map((action) => actionButton(status, action)));
+  fill(
+    byId("all-actions"),
+    Object.keys(TITLES).map((action) => actionButton(status, action)),
+  );
 }
 
 /** The ticks count only for the buttons beside them. */
@@ -45,7 +53,13 @@ export function chosenChannels(button) {
 function steps(current) {
   const at = Object.keys(STEPS).indexOf(current);
   return Object.values(STEPS).map(([title], index) =>
-    html("li", { class: index < at && "past", "aria-current": index === at && "step" }, html("b", {}, index + 1), title));
+    html(
+      "li",
+      { class: index < at && "past", "aria-current": index === at && "step" },
+      html("b", {}, index + 1),
+      title,
+    ),
+  );
 }
 
 function nextStep(status) {
@@ -80,12 +94,13 @@ function gasCheck(status, check) {
   const waits = check.state === "confirm";
   return [
     html("h2", {}, check.text),
-    !waits && html(
-      "div",
-      { class: "countdown" },
-      html("progress", { max: check.length_s, value: check.length_s - check.left_s }),
-      html("b", {}, duration(check.left_s)),
-    ),
+    !waits &&
+      html(
+        "div",
+        { class: "countdown" },
+        html("progress", { max: check.length_s, value: check.length_s - check.left_s }),
+        html("b", {}, duration(check.left_s)),
+      ),
     html(
       "div",
       { class: "buttons" },

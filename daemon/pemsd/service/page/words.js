@@ -39,13 +39,17 @@ export function fixed(value, decimals = 0, unit = "") {
 export const short = (value) => fixed(value, Math.abs(value) >= 1000 ? 0 : Math.abs(value) >= 100 ? 1 : 2);
 
 export function range([low, high], decimals = 0, unit = "") {
-  return high === null ? `above ${fixed(low, decimals, unit)}` : `${fixed(low, decimals)}–${fixed(high, decimals, unit)}`;
+  return high === null
+    ? `above ${fixed(low, decimals, unit)}`
+    : `${fixed(low, decimals)}–${fixed(high, decimals, unit)}`;
 }
 
 export function duration(seconds) {
   if (seconds < 120) return fixed(Math.ceil(seconds), 0, "s");
   const minutes = Math.floor(seconds / 60);
-  return minutes < 120 ? fixed(minutes, 0, "min") : `${fixed(Math.floor(minutes / 60), 0, "h")} ${fixed(minutes % 60, 0, "min")}`;
+  return minutes < 120
+    ? fixed(minutes, 0, "min")
+    : `${fixed(Math.floor(minutes / 60), 0, "h")} ${fixed(minutes % 60, 0, "min")}`;
 }
 
 /** A time in the recording, as h:mm:ss. */

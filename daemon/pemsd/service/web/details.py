@@ -98,7 +98,7 @@ def _events(events: list[Json]) -> list[Json]:
     last = [event for event in events[-_EVENTS:] if event.get("reason") != "not opened yet"]
     faults = [Entry(event["time_s"], "can", _fault(event)) for event in last if event["kind"] == "fault"]
     entries = [*log_entries({"events": last}), *operator_notes({"events": last}), *faults]
-    return [entry._asdict() for entry in reversed(sorted(entries, key=lambda entry: entry.time_s))]
+    return [entry._asdict() for entry in sorted(entries, key=lambda entry: entry.time_s)[::-1]]
 
 
 def _fault(event: Json) -> str:
