@@ -5,6 +5,7 @@ import re
 import time
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from itertools import pairwise
 
 from pemsd.recording.reader import open_recording
 from pemsd.recording.records import unpack_frames
@@ -77,7 +78,7 @@ def read_back(recording):
 def holes(numbers):
     """Each run of missing numbers, as its first and its last."""
     ordered = sorted(numbers)
-    return [(low + 1, high - 1) for low, high in zip(ordered, ordered[1:], strict=False) if high > low + 1]
+    return [(low + 1, high - 1) for low, high in pairwise(ordered) if high > low + 1]
 
 
 def details(events, kind):
