@@ -1,6 +1,9 @@
 """report.html: one file that opens offline, prints to A4, and depends on nothing but the outcome."""
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
@@ -23,6 +26,19 @@ _FILTERS = (
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+@contextmanager
+def _collecting_later() -> Iterator[None]:
+    """The charts make many small objects, which the garbage collector would search again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_collecting_later()
 def render_report(outcome: Outcome) -> str:
     result, samples = outcome.result, shown_samples(outcome)
     page = environment().get_template("report.html")

@@ -32,10 +32,8 @@ def total_rows(result: Json) -> list[TotalRow]:
             continue
         name, _, ending = key.rpartition("_")
         unit, scale, small = _UNITS[ending]
-        cells = [
-            cell
-            for totals in (evaluated, whole)
-            for cell in (short(totals[key], unit), _per(totals[key], totals["work_kwh"], scale, f"{small}/kWh"))
-        ]
-        rows.append(TotalRow(label(name), *cells, _per(whole[key], distance_km, scale, f"{small}/km")))
+        total, whole_total = (short(totals[key], unit) for totals in (evaluated, whole))
+        per_kwh, whole_per_kwh = (_per(t[key], t["work_kwh"], scale, f"{small}/kWh") for t in (evaluated, whole))
+        per_km = _per(whole[key], distance_km, scale, f"{small}/km")
+        rows.append(TotalRow(label(name), total, per_kwh, whole_total, whole_per_kwh, per_km))
     return rows

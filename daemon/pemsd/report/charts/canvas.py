@@ -100,7 +100,7 @@ class Canvas:
 
     def key(self, columns: int | None = None) -> None:
         """Everything that was given a label, above the panels; by default in one line."""
-        entries = {}
+        entries: dict[str, Any] = {}
         for axes in self._figure.axes:
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))

@@ -1,16 +1,18 @@
 """Grid lines and the figures along an axis. matplotlib's own ticks, of five artists each, are slow."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Affine2D
 
-_GAP_IN = 3.5 / 72
+_GAP_PT = 3.5  # a canvas has one dot to the point
 _SIZE_PT = 7
-_GRID = {"zorder": 0.5, "solid_capstyle": "butt", "clip_on": False}
+_GRID: dict[str, Any] = {"zorder": 0.5, "solid_capstyle": "butt", "clip_on": False}
 
 
 def replace_scales(axes: Axes) -> None:
@@ -30,10 +32,10 @@ def _replace(axes: Axes, axis: Axis, upright: bool) -> None:
     axis.set_visible(False)
     if wanted["gridOn"] and shown:
         line = np.repeat(list(shown), 3), np.tile([0, 1, np.nan], len(shown))
-        style = {key: rcParams[f"grid.{key}"] for key in ("color", "linewidth")} | _GRID
+        style = _GRID | {"color": rcParams["grid.color"], "linewidth": rcParams["grid.linewidth"]}
         axes.add_artist(Line2D(*line[::order], transform=blend, **style))
     if wanted.get("labelleft", wanted.get("labelbottom")):
-        beside = blend + ScaledTranslation(*(0, -_GAP_IN)[::order], axes.figure.dpi_scale_trans)
+        beside = blend + Affine2D().translate(*(0, -_GAP_PT)[::order])
         across, up = ("right", "center_baseline") if upright else ("center", "top")
         for place, text in shown.items():
             x, y = (place, 0)[::order]

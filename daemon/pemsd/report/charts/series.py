@@ -1,6 +1,7 @@
 """Signals against time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -144,7 +145,7 @@ class Timeline:
             sums = np.nancumsum(values) * self._step_s * signal.sum_scale
             figures += f"; sum {short(float(sums[-1]), signal.sum_unit)}"
             self._draw_sum(axes, sums)
-        place = {"transform": axes.transAxes, "verticalalignment": "baseline"}
+        place: dict[str, Any] = {"transform": axes.transAxes, "verticalalignment": "baseline"}
         axes.text(0, 1.1, f"{signal.title}, {unit}", fontweight="bold", color=INK, **place)
         axes.text(1, 1.1, figures, fontsize=7, horizontalalignment="right", **place)
 

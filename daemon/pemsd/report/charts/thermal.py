@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pemsd.columns import Json
 from pemsd.report.charts.canvas import BELOW_PT, BLUE, FULL_PT, KEY_PT, LIMIT_LINE, Canvas, Chart
 from pemsd.thermal.histogram import Bin
@@ -15,8 +17,9 @@ def histogram_chart(
     """A bar for each bin, and a line at the reference temperature where there is one."""
     page = Canvas(name, FULL_PT, KEY_PT + _HEIGHT_PT + BELOW_PT)
     axes = page.panel(KEY_PT, _HEIGHT_PT)
-    middles_c, width_c = [(item.from_c + item.to_c) / 2 for item in bins], bins[0].to_c - bins[0].from_c
-    axes.bar(middles_c, heights, 0.9 * width_c, color=BLUE, linewidth=0)
+    gap_c = 0.05 * (bins[0].to_c - bins[0].from_c)
+    sides_c = np.repeat([(item.from_c + gap_c, item.to_c - gap_c) for item in bins], 2)
+    axes.fill(sides_c, np.outer(heights, [0, 1, 1, 0]).ravel(), color=BLUE, linewidth=0)  # one path for all bars
     if mark_c is not None:
         axes.axvline(mark_c, label="Reference temperature", **LIMIT_LINE)
     axes.set(xlabel="Temperature, °C", ylabel=label, ylim=(0, None))
