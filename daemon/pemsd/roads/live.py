@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from pemsd.columns import Columns, Json, length
+from pemsd.columns import Columns, Json
 from pemsd.roads.maps.background import BackgroundMap
 from pemsd.roads.reckoning import Reckoning
 from pemsd.roads.segments import Roads
@@ -15,7 +15,7 @@ from pemsd.timeline.positions import measured
 
 log = logging.getLogger(__name__)
 _NEEDED = ("time_s", "latitude_deg", "longitude_deg", "gps_filled", "vehicle_speed_kmh")
-_PAST_S, _RECKONED_FOR_S = 600.0, 600.0
+_PAST_S, _RECKONED_FOR_S = 600.0, 300.0
 _SPEED_HOLES_S = 3.0
 _WAIT_S = 0.05
 
@@ -47,7 +47,7 @@ class LiveMap:
             self._map.close()
 
     def position(self, samples: Columns, gps_loss: Json) -> Json:
-        """Takes the live pass's samples and its gps_loss check."""
+        """Takes the live pass's recent samples and its gps_loss check."""
         used_pct = 100 * gps_loss["value"] / gps_loss["limit"] if gps_loss["value"] and gps_loss["limit"] else 0.0
         place, gap_s = self._place(samples) if "latitude_deg" in samples else (None, None)
         latitude_deg, longitude_deg, method = place or (None, None, None)
@@ -63,11 +63,11 @@ class LiveMap:
 
     def _place(self, samples: Columns) -> tuple[Estimate, float | None]:
         latitude_deg, longitude_deg = float(samples["latitude_deg"][-1]), float(samples["longitude_deg"][-1])
-        count = round((_PAST_S + _RECKONED_FOR_S) / self._step_s)
+        count = round(_PAST_S / self._step_s)
         recent = {name: samples[name][-count:].copy() for name in _NEEDED if name in samples}
         now_s, fixes = float(recent["time_s"][-1]), np.flatnonzero(measured(recent))
-        if len(fixes) or length(recent) < count:
-            self._last_fix_s = float(recent["time_s"][fixes[-1]]) if len(fixes) else np.nan
+        if len(fixes):
+            self._last_fix_s = float(recent["time_s"][fixes[-1]])
         if not np.isnan(latitude_deg + longitude_deg):  # a fix, or one that is still fresh
             return (latitude_deg, longitude_deg, "gps"), 0.0
         gap_s = None if np.isnan(self._last_fix_s) else round(now_s - self._last_fix_s, 3)

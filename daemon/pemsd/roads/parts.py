@@ -73,7 +73,7 @@ class RoadFinder:
             parts = road_parts(roads, here_deg[0], here_deg[1], headings, _speed_kmh(block)[looked_up])
         parts = np.concatenate((self._last, parts))
         self._last = parts[-1:]
-        return parts[np.cumsum(looked_up)]
+        return np.take(parts, np.cumsum(looked_up))
 
 
 def _speed_kmh(block: Columns) -> Floats:

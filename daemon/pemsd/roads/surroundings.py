@@ -14,7 +14,7 @@ def used_segments(roads: Roads, samples: Columns) -> Segments:
     if not roads.whole:
         return roads.segments
     asked = [np.arange(*span) for span in set(roads.asked or ())]
-    return roads.segments[np.unique(np.concatenate([_around(roads, samples), *asked]))]
+    return np.take(roads.segments, np.unique(np.concatenate([_around(roads, samples), *asked])))
 
 
 def _around(roads: Roads, samples: Columns) -> Ints:

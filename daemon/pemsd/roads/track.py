@@ -48,7 +48,7 @@ class Track:
 
     def each_second(self, fixes: Ints) -> Ints:
         seconds = np.floor(np.abs(fixes - fixes[:1]) * self.step_s + 0.25)
-        return fixes[np.diff(seconds, prepend=-1) > 0]
+        return np.compress(np.diff(seconds, prepend=-1) > 0, fixes)
 
     def has_speed(self, first: int, last: int) -> bool:
         return bool(self._unknown[first] == self._unknown[last])

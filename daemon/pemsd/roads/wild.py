@@ -18,8 +18,9 @@ def distrust_wild_end(track: Track, end: int, way: int) -> None:
     fixes = track.outwards(end, way, _LOOKED_AT_S)[::-1]
     if not len(fixes):
         return
-    points, driven_m = track.points(track.plane(end), fixes).tolist(), track.driven_m[fixes].tolist()
-    time_s = (fixes * track.step_s).tolist()
+    points: list[complex] = track.points(track.plane(end), fixes).tolist()
+    driven_m: list[float] = track.driven_m[fixes].tolist()
+    time_s: list[float] = (fixes * track.step_s).tolist()
     least_m = max(_LEAST_JUMP_M, _JUMP_NOISES * track.noise_m)
 
     def fits(index: int, good: list[int], after_jump: bool) -> bool:

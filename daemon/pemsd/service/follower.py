@@ -16,6 +16,7 @@ from pemsd.passes.live import LivePass
 from pemsd.recording.reader import open_segments, release_utc_s
 from pemsd.recording.records import Batch, Capture, Event, merge_batches
 from pemsd.recording.writer import Origin
+from pemsd.roads.live import LiveMap
 from pemsd.service.status import live_status
 from pemsd.settings.setup import Setup
 
@@ -31,10 +32,20 @@ class Follower:
         self._shelves = lambda: FileShelf(folder)
         start_utc_s = (origin.wall_ns - origin.t_ns) / SECOND_NS
         capture = Capture(lambda _: (), setup.settings.sources, "", setup, start_utc_s, release_utc_s(RELEASE_DATE))
-        self._live = LivePass(setup, capture, shelves=self._shelves)
+        self.map = LiveMap(setup)
+        self._live = self._begin(capture)
         self._worker = ThreadPoolExecutor(1, "live")
         self.failure: str | None = None
-        self.status = live_status(setup, self._live)
+        self.status = self._describe()
+
+    def _begin(self, capture: Capture) -> LivePass:
+        live = LivePass(self._setup, capture, shelves=self._shelves)
+        live.assessor.use_roads(self.map.roads)
+        return live
+
+    def _describe(self) -> Json:
+        status, recent = live_status(self._setup, self._live), self._live.assessor.evaluation.recent
+        return status | {"position": self.map.position(recent, status["checks"]["gps_loss"])}
 
     async def ask(self, question: Callable[[LivePass], Answer]) -> Answer:
         return await asyncio.get_running_loop().run_in_executor(self._worker, lambda: question(self._live))
@@ -45,7 +56,7 @@ class Follower:
 
         def read() -> None:
             earlier = open_segments(segments)
-            live = LivePass(self._setup, earlier, shelves=self._shelves)
+            live = self._begin(earlier)
             for batch in earlier.batches(lambda _: None):
                 actions.extend(event for event in batch.events if event.kind == "action")
                 self._guarded(partial(live.feed, batch))
@@ -61,7 +72,7 @@ class Follower:
         def feed() -> None:
             self._live.feed(merge_batches(batches))
             news.extend(self._live.sampler.news)
-            self.status = live_status(self._setup, self._live)
+            self.status = self._describe()
 
         if batches:
             await self.ask(lambda _: self._guarded(feed))
@@ -86,3 +97,5 @@ class Follower:
             log.error("%s", error)
         except Exception:
             log.exception("The live pass could not be written")
+        finally:
+            self.map.close()

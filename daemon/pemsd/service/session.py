@@ -40,6 +40,7 @@ class Session:
         self._carried_actions = [event for batch in carried for event in batch.events]
         self._unseen: list[Batch] = []
         self._unseen_bytes = 0
+        self._map_noted = False
         self.copies: list[Batch] | None = None  # gets each new batch too, while this one joins another test
         self.until_ns = 0
         self.pause_s: float | None = None  # before this run, where it falls inside the test
@@ -106,6 +107,9 @@ class Session:
                 for event in (*actions, *self._carried_actions):
                     self.day.note(event)
             news = await follower.follow(self._take_unseen())
+        if follower.map.record and not self._map_noted:
+            self._map_noted = True
+            self.journal.event(self.journal.zero_ns, "map", follower.map.record)  # stamped at the last tick
         self.day.see(follower.status)
         self.caught_up.set()
         self.note_day()
