@@ -4,14 +4,14 @@ from typing import Annotated
 import typer
 
 from pemsd import __version__
-from pemsd.cli import check, command, evaluate, family, lab, pair, replay, run, status, verify
+from pemsd.cli import check, command, evaluate, export, family, lab, pair, replay, run, status, verify
 from pemsd.cli.console import say
 from pemsd.errors import PemsdError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for function in (run.run, check.check, command.command, status.status, pair.pair):
     app.command()(function)
-for function in (replay.replay, evaluate.evaluate, family.family, verify.verify):
+for function in (replay.replay, evaluate.evaluate, export.export, family.family, verify.verify):
     app.command()(function)
 app.add_typer(lab.app, name="lab")
 

@@ -1,0 +1,63 @@
+"""A recording's frames and bytes, as logs that other tools and `pemsd replay` read."""
+
+from collections.abc import Iterable, Iterator
+
+from pemsd.columns import SECOND_NS
+from pemsd.protocols.nmea import NmeaDecoder
+from pemsd.recording.records import Batch, Capture, Frame, FrameFlag, unpack_frames
+
+_ERROR_BIT = 0x2000_0000
+_EXTENDED, _REMOTE, _ERROR, _FD, _SWITCH, _PASSIVE, _SENT = (
+    int(FrameFlag[name]) for name in ("EXTENDED", "REMOTE", "ERROR", "FD", "BITRATE_SWITCH", "ERROR_PASSIVE", "SENT")
+)
+_ESCAPES = {code: f"\\x{code:02x}" for code in range(256) if not 32 <= code < 127} | {
+    ord("\\"): "\\\\",
+    ord("\r"): "\\r",
+    ord("\n"): "\\n",
+}
+
+
+def start_utc_ns(capture: Capture) -> int:
+    """By the GPS where it gave the time, as in the result, so that the CAN log and the NMEA log agree."""
+    decoder, start_s = NmeaDecoder(capture.not_before_utc_s, capture.start_utc_s), capture.start_utc_s or 0.0
+    for batch in capture.batches(lambda _: None) if "gps" in capture.sources else ():
+        if utc := decoder.feed(batch.serial.get("gps", []), batch.until_ns).readings.get("utc"):
+            start_s = float(utc.values[0] - utc.t_ns[0] / SECOND_NS)
+            break
+    return max(round(start_s * 1e6), 0) * 1000
+
+
+def _stamp(utc_ns: int) -> str:
+    return f"({utc_ns // SECOND_NS}.{utc_ns % SECOND_NS // 1000:06d})"
+
+
+def candump(batches: Iterable[Batch], start_ns: int) -> Iterator[str]:
+    """In the form of `candump -L`, with a T after what the logger sent."""
+    for batch in batches:
+        if len(batch.frames):
+            yield "".join(f"{_stamp(start_ns + frame.t_ns)} {_frame(frame)}\n" for frame in unpack_frames(batch.frames))
+
+
+def _frame(frame: Frame) -> str:
+    _, can_id, flags, bus, data = frame
+    name = f"{can_id | _ERROR_BIT:08X}" if flags & _ERROR else f"{can_id:08X}" if flags & _EXTENDED else f"{can_id:03X}"
+    body = data.hex().upper()
+    if flags & _FD:
+        body = f"#{bool(flags & _SWITCH) + 2 * bool(flags & _PASSIVE)}{body}"
+    elif flags & _REMOTE:
+        body = "R"
+    return f"can{bus} {name}#{body}{' T' if flags & _SENT else ''}"
+
+
+def received(batches: Iterable[Batch], source: str) -> Iterator[bytes]:
+    """Byte for byte, as a terminal program would have saved them."""
+    for batch in batches:
+        if data := b"".join(transfer.data for transfer in batch.serial.get(source, ()) if not transfer.sent):
+            yield data
+
+
+def transcript(batches: Iterable[Batch], source: str, start_ns: int) -> Iterator[str]:
+    """A line for each read and each write."""
+    for batch in batches:
+        for t_ns, data, sent in batch.serial.get(source, ()):
+            yield f"{_stamp(start_ns + t_ns)} {'T' if sent else 'R'} {data.decode('latin-1').translate(_ESCAPES)}\n"
