@@ -11,6 +11,7 @@ from pemsim.model.schedule import FLUSH_S
 from pemsim.model.weather import ZERO_C_K
 
 GENERATOR = "pemsim"
+_STATE_POLL_S = 1  # a logger knows no better than this when the valve moved
 
 
 def recorded_delays_s(day: Day) -> dict[str, float]:
@@ -38,7 +39,8 @@ def _touched(day: Day, spans: list[Span]) -> Bools:
 
 def gas_check_seconds(day: Day, delay_s: float = 0) -> Bools:
     """Exhaust that was still in the sample line at the switch, delay_s of it, is never measured."""
-    return _touched(day, [Span(start - delay_s, end + FLUSH_S) for start, end in day.schedule.gas_checks])
+    before_s, after_s = delay_s + _STATE_POLL_S, FLUSH_S + _STATE_POLL_S
+    return _touched(day, [Span(start - before_s, end + after_s) for start, end in day.schedule.gas_checks])
 
 
 def _evaluation_start_s(coolant_c: Floats, first_s: int) -> int:

@@ -1,11 +1,15 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 
 import numpy as np
 
 from pemsd.cli.main import app
+from pemsim.model.day import simulate
+from pemsim.model.grid import per_second
+from pemsim.truth import true_seconds
 
 TOTALS = ("work_kwh", "co2_kg", "nox_g", "co_g", "thc_g")
 ANY_PORTS = ("--broker-port", "0", "--tablet-port", "0")
@@ -33,7 +37,7 @@ def read_numbers(path):
     return {
         name: np.array([float(cell or "nan") for cell in cells])
         for name, cells in zip(header, zip(*rows, strict=True), strict=True)
-        if name not in ("utc", "trip_part", "left_out")
+        if not any(re.search("[a-df-zT]", cell) for cell in cells)
     }
 
 
@@ -45,6 +49,16 @@ def result_of(out, *arguments):
 
 def replay(recording, out):
     return result_of(out, "replay", recording)
+
+
+def by_the_law(scenario):
+    """What the law's formula makes of perfect instruments at 1 Hz: about 0.5 % less than the true masses."""
+    day = simulate(scenario)
+    true = true_seconds(day)
+    exhaust_kg = true["exhaust_flow_kgh"] / 3600 * true["evaluated"]
+    u_values = {"co2_kg": 0.001517e-3, "nox_g": 0.001586, "co_g": 0.000966, "thc_g": 0.000482}
+    masses = {key: u * per_second(day.exhaust.ppm(key.split("_")[0])) @ exhaust_kg for key, u in u_values.items()}
+    return masses | {"work_kwh": true["engine_power_kw"] @ true["evaluated"] / 3600}
 
 
 def errors_pct(measured, true):

@@ -5,7 +5,7 @@ import pytest
 
 from pemsim.scenario import Fault, Scenario
 from pemsim.trip import write_trip
-from tests.sim.support import assert_totals, complaints, errors_pct, read_numbers, replay
+from tests.sim.support import assert_totals, by_the_law, complaints, errors_pct, read_numbers, replay
 
 
 def evaluate(folder, *faults):
@@ -33,7 +33,9 @@ def test_a_fault_changes_the_verdict_but_not_the_measurement(tmp_path, faults, v
     assert (result["verdict"], complaints(result)) == (verdict, expected)
     assert result["evaluation_start_s"] == pytest.approx(truth["evaluation_start_s"], abs=1)
     assert result["vehicle"]["reference_torque_nm"] == 2500
-    assert_totals(result["totals"], truth["totals"], 1)
+    # After a warm start, the law's formula is 0.65 % short of the true NOx even with perfect instruments.
+    warm = Scenario(minutes=30, faults=frozenset([Fault.WARM_START]))
+    assert_totals(result["totals"], by_the_law(warm) if faults == ["warm-start"] else truth["totals"], 1)
 
 
 def test_a_key_off_stop_is_inferred_and_is_no_gap(tmp_path):
