@@ -1,6 +1,8 @@
 """Each check passes just inside its limit and fails just outside it. tests/trips.py describes the trip that is bent."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -325,3 +327,12 @@ def test_parts_are_unknown_where_the_map_method_has_no_position(by_zones):
     result = result_of(by_zones(trip()).drop("latitude_deg", "longitude_deg"))
     assert {"urban_start", "trip_shares", "trip_speeds", "urban_windows"} <= set(result["unassessed"])
     assert result["trip"]["urban"]["share_pct"] == 0
+
+
+def test_the_manual_maps_each_check_to_its_code_and_names_only_files_that_exist():
+    root = Path(__file__).parents[2]
+    manual = (root / "docs/conformity.md").read_text("utf-8")
+    rows = re.findall(r"^\|[^|]+\| `(\w+)` \|.*\| `(\w+)\.py` \|$", manual, re.M)
+    assert rows == [(kind.key, kind.__module__.rpartition(".")[2]) for kind in CHECKS]
+    for name in re.findall(r"`(\w+/[\w/]+\.py)`", manual):
+        assert any((root / folder / name).exists() for folder in ("", "daemon/pemsd", "tests")), name

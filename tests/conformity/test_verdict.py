@@ -1,5 +1,6 @@
 """Which samples count, which limits apply, and the verdict that follows."""
 
+import numpy as np
 import pytest
 
 from tests.conformity.support import outcome_of, result_of
@@ -129,3 +130,10 @@ def test_the_result_names_the_readings_and_unconfirmed_figures_that_it_used():
     old, new = (str(result_of(trip(rules))["unconfirmed"]) for rules in ("euro-vi-d-2016", "euro-vi-e"))
     assert ("30, 25 and 45" in old, "30, 25 and 45" in new, "0.14" in new) == (False, True, True)
     assert "rank 0.9 n" in str(result_of(trip())["readings"])
+
+
+def test_the_time_accelerating_decelerating_cruising_and_stopped_is_reported():
+    made = trip()
+    made.put("vehicle_speed_kmh", np.interp(made["time_s"] % 100, [0, 20, 60, 70.5, 100], [2, 42, 42, 0, 0]))
+    shares = {kind: figures["share_pct"] for kind, figures in result_of(made)["driving"].items()}
+    assert shares == {"accelerating": 21, "decelerating": 10, "cruising": 40, "stopped": 29}

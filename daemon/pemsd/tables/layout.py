@@ -47,7 +47,7 @@ def find_layout(lines: list[str], table: Table) -> Layout:
         if separator == " " and found:
             break
         for index, (_, cells) in enumerate(rows):
-            if len(cells) <= best:
+            if len(cells) <= best or (found and _FIGURE.match(cells[0])):
                 continue
             score = _known_names(cells, mapped) if separator != " " or _is_aligned(rows, index) else 0
             if score > best:
