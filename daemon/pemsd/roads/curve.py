@@ -10,7 +10,7 @@ from pemsd.roads.track import Side
 _KNOTS = 30
 _ROUNDS = 12
 _TURN_RAD2_PER_M = 0.004  # the variance of heading that a metre adds, at a crawl
-_TURN_HALVED_MS = 7.0  # vehicles turn less as they go faster
+_TURN_HALVED_MS = 8.0  # vehicles turn less as they go faster
 _LENGTH_SPREAD = 0.01
 _LARGEST_STEP_RAD = 0.6
 
@@ -35,7 +35,7 @@ def _fit(knots_m: Floats, speeds_ms: Floats, fixes: Points, fix_knots: np.ndarra
     pieces_m, count = np.diff(knots_m), len(knots_m) - 1
     chords = np.unwrap(np.angle(np.diff(fixes)))
     headings = chords[np.searchsorted(fix_knots, np.arange(count), "right") - 1]
-    variances = _TURN_RAD2_PER_M * (pieces_m[1:] + pieces_m[:-1]) / 2 / (1 + (speeds_ms[1:-1] / _TURN_HALVED_MS) ** 2)
+    variances = _TURN_RAD2_PER_M * (pieces_m[1:] + pieces_m[:-1]) / 2 / (1 + (speeds_ms[1:-1] / _TURN_HALVED_MS) ** 4)
     bends = np.diff(np.eye(count, count + 3), axis=0) / np.sqrt(variances)[:, None]
     priors = np.vstack((bends, np.eye(1, count + 3, count) / _LENGTH_SPREAD))
     passed = np.arange(count) < fix_knots[:, None]

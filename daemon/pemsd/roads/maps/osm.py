@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import osmium
 import shapely
-from osmium.filter import EntityFilter, IdFilter, TagFilter
+from osmium.filter import IdFilter, TagFilter
 
 from pemsd.recording.records import Progress
 from pemsd.roads.maps import tags
@@ -28,9 +28,9 @@ class _File:
         self._places.ignore_errors()
         self._drawn: dict[int, tuple[int, int]] | None = None
 
-    def read(self, kinds: Any, *filters: Any) -> Iterator[Any]:
+    def read(self, kinds: Any, *filters: Any, place: bool = True) -> Iterator[Any]:
         with osmium.io.Reader(self._file, kinds) as reader:
-            yield from osmium.OsmFileIterator(reader, *filters, self._places)
+            yield from osmium.OsmFileIterator(reader, *filters, *([self._places] if place else []))
 
     def place_nodes(self) -> None:
         with osmium.io.Reader(self._file, osmium.osm.NODE) as reader:
@@ -46,9 +46,8 @@ class _File:
     def _drawn_nodes(self) -> dict[int, tuple[int, int]]:
         """An editor gives new nodes negative ids, which osmium's store leaves out."""
         if self._drawn is None:
-            with osmium.io.Reader(self._file, osmium.osm.NODE) as reader:
-                nodes: Iterator[Any] = iter(osmium.OsmFileIterator(reader, EntityFilter(osmium.osm.NODE)))
-                self._drawn = {node.id: (node.location.y, node.location.x) for node in nodes if node.id < 0}
+            nodes = self.read(osmium.osm.NODE, place=False)
+            self._drawn = {node.id: (node.location.y, node.location.x) for node in nodes if node.id < 0}
         return self._drawn
 
 
