@@ -2,6 +2,7 @@
 
 import tomllib
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 import can
 import numpy as np
@@ -9,7 +10,9 @@ import pytest
 import tomli_w
 
 from pemsd.logs import open_logs
-from pemsd.settings.setup import build_setup
+from pemsd.passes.final import replay_final
+from pemsd.recording.records import merge_batches
+from pemsd.settings.setup import build_setup, load_setup
 from pemsim.bench.daemon import Daemon, reserved_port
 from pemsim.errors import SimError
 from pemsim.play import play
@@ -49,9 +52,9 @@ def played(folder, values, *arguments):
 
 
 def assert_same_samples(folder, values, *logs):
-    """A played frame is up to 1 ms early, so a mean over a second moves by up to 0.1 % of the signal's steps.
+    """A played frame is up to 1 ms early, so a step from zero to the top moves a second's mean by 0.1 % of the top.
 
-    The tolerance is 0.2 % of each column's range, plus the last digit written.
+    The tolerance is twice that, plus the last digit written.
     """
     result = played(folder, values, *logs)
     result_of(folder / "replayed", "replay", *logs)
@@ -59,9 +62,20 @@ def assert_same_samples(folder, values, *logs):
     assert len(live["time_s"]) == len(replayed["time_s"])
     for name, expected in replayed.items():
         known = expected[~np.isnan(expected)]
-        tolerance = 0.002 * np.ptp(known) + 1e-4 if len(known) else 0
+        tolerance = 0.002 * np.abs(known).max() + 1e-4 if len(known) else 0
         np.testing.assert_allclose(live[name], expected, rtol=0, atol=tolerance, err_msg=name)
     return live
+
+
+def in_whole_milliseconds(capture):
+    """As a serial adapter stamps it, from 1 ms on. With that, nothing else may differ."""
+
+    def batches(progress):
+        whole = merge_batches(list(capture.batches(progress)))
+        whole.frames["t_ns"] = np.maximum(whole.frames["t_ns"] // 10**6, 1) * 10**6
+        yield whole
+
+    return replace(capture, batches=batches)
 
 
 @pytest.mark.parametrize(
@@ -75,8 +89,12 @@ def assert_same_samples(folder, values, *logs):
     ],
 )
 def test_a_real_bus_gives_the_same_samples_played_as_replayed(shared, tmp_path, name):
-    samples = assert_same_samples(tmp_path, BUS, "--can", shared / "data" / "j1939" / name)
+    path = shared / "data" / "j1939" / name
+    samples = assert_same_samples(tmp_path, BUS, "--can", path)
     assert np.isfinite(samples["engine_speed_rpm"]).sum() > 100
+    rounded = replay_final(load_setup(None), in_whole_milliseconds(open_logs(path, None)), lambda share: None).samples
+    for column in samples.keys() & rounded.keys():
+        np.testing.assert_allclose(samples[column], rounded[column], rtol=0, atol=1e-4, err_msg=column)
 
 
 def test_two_logs_are_joined_by_the_offset(shared, tmp_path):

@@ -124,3 +124,10 @@ def test_a_recorded_analyser_gives_the_current_reply_and_keeps_its_silences():
     questions = [("ASTZ", 1), ("SNGA", 1), ("AKEN", 1), ("AKON", 1.9), ("AKON", 2), ("AKON", 5), ("AKON", 9)]
     answers = ["ASTZ 0 SMGA", "SNGA 0", "???? 0", "AKON 0 11", "AKON 0 22", "", "AKON 0 99"]
     assert [ask(device, *question) for question in questions] == answers
+
+
+def test_a_recorded_analyser_is_silent_from_the_request_that_the_original_ignored():
+    device, request = ak.RecordedDevice(patience_s=5), b"\x02 AKON K0\x03"
+    requests = [Transfer(second * SECOND_NS, request, sent=True) for second in (1, 2)]
+    device.load([Transfer(0, b"\x02 AKON 0 11\x03"), *requests, Transfer(2 * SECOND_NS, b"\x02 AKON 0 22\x03")])
+    assert [ask(device, "AKON", time_s) for time_s in (0.5, 1.02, 2.02)] == ["AKON 0 11", "", "AKON 0 22"]

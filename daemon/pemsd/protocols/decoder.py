@@ -1,5 +1,6 @@
 """Hands each source of a batch to its protocol, and keeps what a person may ask about the sources."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ from pemsd.protocols.j1939 import J1939Decoder
 from pemsd.protocols.lines import LinesDecoder
 from pemsd.protocols.nmea import NmeaDecoder
 from pemsd.protocols.obd_ids import opens_with_obd
-from pemsd.protocols.readings import Decoded
+from pemsd.protocols.readings import Decoded, Readings
 from pemsd.recording.records import Batch, Event, Transfer
 from pemsd.settings.setup import Setup
 
@@ -63,11 +64,7 @@ class Decoder:
         for name, part in parts.items():
             decoded.readings |= part.readings
             decoded.events += part.events
-            latest = {
-                channel: (int(t_ns[valid[-1]]), float(values[valid[-1]]))
-                for channel, (t_ns, values) in part.readings.items()
-                if len(valid := np.flatnonzero(~np.isnan(values)))
-            }
+            latest = {channel: last for channel, item in part.readings.items() if (last := _last_valid(item))}
             self.latest |= latest
             if latest and name in self.sources:
                 self.sources[name].last_reading_ns = max(t_ns for t_ns, _ in latest.values())
@@ -100,6 +97,14 @@ class Decoder:
             if isinstance(instrument, AkDecoder):
                 described[name]["identity"] = instrument.identity
         return described
+
+
+def _last_valid(readings: Readings) -> tuple[int, float] | None:
+    t_ns, values = readings
+    if len(values) and not math.isnan(values[-1]):
+        return int(t_ns[-1]), float(values[-1])
+    valid = np.flatnonzero(~np.isnan(values))
+    return (int(t_ns[valid[-1]]), float(values[valid[-1]])) if len(valid) else None
 
 
 def _with_openings(source: str, batch: Batch) -> list[Transfer | Event]:

@@ -1,6 +1,7 @@
 """Who the vehicle is and what ails it: what every protocol finds, and J1939's VIN, DM1, DM5 and DM19."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from pemsd.columns import SECOND_NS, Json
 from pemsd.recording.records import Event
@@ -57,12 +58,10 @@ class Findings:
             events.append(Event(t_ns, "fault", fault))
 
     def note_lamp(self, t_ns: int, address: int, lit: bool) -> Row:
-        self._lamps[address] = t_ns, lit
-        return t_ns, "malfunction_lamp", min(_fresh_sum(self._lamps, t_ns), 1)
+        return t_ns, "malfunction_lamp", min(_fresh_sum(self._lamps, t_ns, address, lit), 1)
 
     def note_count(self, t_ns: int, address: int, count: int) -> Row:
-        self._counts[address] = t_ns, count
-        return t_ns, "fault_count", _fresh_sum(self._counts, t_ns)
+        return t_ns, "fault_count", _fresh_sum(self._counts, t_ns, address, count)
 
     def facts(self) -> Json:
         return {
@@ -75,8 +74,19 @@ class Findings:
         }
 
 
-def _fresh_sum(by_address: dict[int, tuple[int, int]], now_ns: int) -> int:
-    return sum(value for t_ns, value in by_address.values() if now_ns - t_ns <= _FRESH_NS)
+def _fresh_sum(by_address: dict[int, tuple[int, int]], now_ns: int, address: int, value: int) -> int:
+    """Of this unit's new value, and of the others' that are still fresh."""
+    if value:
+        by_address[address] = now_ns, value
+    else:
+        by_address.pop(address, None)
+    return sum(each for t_ns, each in by_address.values() if now_ns - t_ns <= _FRESH_NS) if by_address else 0
+
+
+@lru_cache(maxsize=256)  # a node repeats the same message each second
+def _dm1_faults(data: bytes) -> tuple[Json, ...]:
+    faults = (spn_and_fmi(data[at : at + 3]) | {"count": data[at + 3] & 127} for at in range(2, len(data) - 3, 4))
+    return tuple({fault["code"]: fault for fault in faults if fault["spn"] not in _FILLER_SPNS}.values())
 
 
 class Diagnostics(Findings):
@@ -101,11 +111,9 @@ class Diagnostics(Findings):
         return []
 
     def _active_faults(self, t_ns: int, address: int, data: bytes, events: list[Event]) -> list[Row]:
-        codes = set()
-        for start in range(2, len(data) - 3, 4):
-            if (fault := spn_and_fmi(data[start : start + 3]))["spn"] not in _FILLER_SPNS:
-                codes.add(fault["code"])
-                self.note_fault(t_ns, address, fault | {"count": data[start + 3] & 127}, events)
+        codes = _dm1_faults(data)
+        for fault in codes:
+            self.note_fault(t_ns, address, fault, events)
         return [
             self.note_lamp(t_ns, address, data[0] >> 6 == 1),
             self.note_count(t_ns, address, len(codes) if address in _EMISSION_NODES else 0),

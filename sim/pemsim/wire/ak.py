@@ -75,22 +75,30 @@ class RecordedDevice:
     def __init__(self, patience_s: float) -> None:
         self._patience_ns = round(patience_s * SECOND_NS)
         self._splitter = Splitter()
-        self._coming: deque[tuple[int, bytes]] = deque()
+        self._coming: deque[tuple[int, str, bytes]] = deque()  # empty where a request got no reply
+        self._unanswered: Transfer | None = None
         self._current: dict[str, bytes] = {}
         self._last_ns = 0
 
     def load(self, transfers: Iterable[Transfer]) -> None:
         for transfer in transfers:
             if not transfer.sent:
-                self._coming.extend((transfer.t_ns, whole) for whole in self._splitter.feed(transfer.data))
+                self._coming.extend(
+                    (transfer.t_ns, _code(whole), whole) for whole in self._splitter.feed(transfer.data)
+                )
+            elif self._unanswered:
+                self._coming.append((self._unanswered.t_ns, _code(self._unanswered.data), b""))
+            self._unanswered = transfer if transfer.sent else None
 
     def answer(self, request: bytes, t_ns: int) -> bytes:
         while self._coming and self._coming[0][0] <= t_ns:
-            self._last_ns, whole = self._coming.popleft()
-            self._current[_code(whole)] = whole
+            when_ns, code, whole = self._coming.popleft()
+            self._current[code] = whole
+            self._last_ns = when_ns if whole else self._last_ns
         if t_ns - self._last_ns > self._patience_ns:
             return b""
-        code = _code(request)
+        if (code := _code(request)) in self._current:
+            return self._current[code]
         # A question that the original host had not yet put gets the first answer to come.
-        reply = self._current.get(code) or next((item for _, item in self._coming if _code(item) == code), b"")
+        reply = next((whole for _, coming, whole in self._coming if coming == code), b"")
         return reply or telegram(f"{code if code.startswith('S') else '????'} 0")
