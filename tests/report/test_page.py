@@ -147,6 +147,14 @@ def test_two_samples_make_a_report(tmp_path, rows):
     assert_sound(Page(render_report(outcome_of(made, tmp_path))))
 
 
+def test_seconds_since_1970_keep_their_digits(tmp_path):
+    made = trip().drop("co2_pct", "co_ppm", "thc_ppm", "engine_torque_nm")
+    page = Page(render_report(outcome_of(made.put("time_s", made["time_s"] + 1_700_000_000), tmp_path)))
+    assert page.row("trip", "Evaluation began") == ["1700000210 s"]
+    assert "1700000810 s ≥ 1700000210 s" in page.text("check-urban_start")
+    assert "1700001000" in page.text("chart-speed")
+
+
 def test_a_can_log_alone_shows_the_vehicle(shared, tmp_path):
     pemsd("replay", "--can", shared / "data/j1939/canedge-idle.log.gz", "--out", tmp_path)
     page = Page.of(tmp_path)

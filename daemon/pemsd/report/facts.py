@@ -62,9 +62,9 @@ def identity(outcome: Outcome, samples: Columns) -> Rows:
 
 def vehicle(outcome: Outcome, samples: Columns) -> Rows:
     found, settings = outcome.result["vehicle"], outcome.setup.settings
-    rows = [("VIN", clipped(found["vin"] or NOT_GIVEN))]
+    rows = [("VIN", clipped(found["vin"] or NOT_GIVEN, 200))]
     if settings.vehicle.vin and settings.vehicle.vin != found["vin"]:
-        rows.append(("VIN in the settings", clipped(settings.vehicle.vin)))
+        rows.append(("VIN in the settings", clipped(settings.vehicle.vin, 200)))
     rows += [
         ("Category", _category(outcome)),
         ("Payload", _stated(settings.vehicle.payload_pct, "%")),

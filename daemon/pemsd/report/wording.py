@@ -61,17 +61,22 @@ def counted(count: int, noun: str) -> str:
 def fixed(value: float | None, decimals: int = 1, unit: str = "") -> str:
     if value is None or not math.isfinite(value):
         return NO_VALUE
-    text = f"{round(value, decimals) + 0.0:.{decimals}f}" if abs(value) < 1e7 else f"{value:.3e}".replace("e+", "e")
-    return _with_unit(text.replace("-", "−"), unit)
+    if abs(value) >= 1e10:
+        return short(value, unit)
+    return _with_unit(f"{round(value, decimals) + 0.0:.{decimals}f}".replace("-", "−"), unit)
 
 
 def short(value: float | None, unit: str = "", digits: int = 4) -> str:
     """Rounded to significant digits, but never before the decimal point, and without trailing zeros."""
     if value is None or not math.isfinite(value):
         return NO_VALUE
-    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0), 6)
-    number, mark, exponent = fixed(value, decimals).partition("e")
-    return _with_unit((number.rstrip("0").rstrip(".") if "." in number else number) + mark + exponent, unit)
+    if abs(value) >= (1e10 if unit == "s" else 1e7):  # a table may count its seconds from 1970
+        number, _, power = f"{value:.3e}".replace("-", "−").partition("e")
+        exponent = f"e{int(power)}"
+    else:
+        decimals = min(max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0), 6)
+        number, exponent = fixed(value, decimals), ""
+    return _with_unit((number.rstrip("0").rstrip(".") if "." in number else number) + exponent, unit)
 
 
 def given(value: float | None, unit: str = "") -> str:
@@ -136,7 +141,7 @@ def _apart(value: Any, limit: Any, unit: str) -> str:
         return NO_VALUE if value is None else str(value)
     ends = [end for end in (limit if isinstance(limit, list | tuple) else [limit]) if isinstance(end, int | float)]
     others = [end for end in ends if abs(abs(value) - end) > 1e-8]
-    clear = (n for n in range(3, 9) if all(short(abs(value), "", n) != short(end, "", n) for end in others))
+    clear = (n for n in range(3, 9) if all(short(abs(value), unit, n) != short(end, unit, n) for end in others))
     return short(value, unit, next(clear, 9))
 
 

@@ -138,11 +138,14 @@ def _shortened(attribute: str) -> str:
 def time_axis(axes: Axes, start_s: float, end_s: float, ticks: int = 10) -> None:
     """In seconds, as the checks' sentences and samples.csv give moments."""
     end_s = max(end_s, start_s + 1)
-    ticks = ticks if max(abs(start_s), abs(end_s)) < 1e6 else max(ticks * 2 // 3, 2)
+    long_figures = max(abs(start_s), abs(end_s)) >= 1e6
+    ticks = max(ticks * 2 // 3, 2) if long_figures else ticks
     step_s = next((step_s for step_s in _TIME_STEPS_S if (end_s - start_s) / step_s <= ticks), None)
     axes.set_xlim(start_s, end_s)
     if step_s:
         axes.xaxis.set_major_locator(MultipleLocator(step_s))
+    if long_figures:  # the last would reach past the page
+        axes.set_xticks([at_s for at_s in axes.get_xticks() if start_s <= at_s <= end_s - 0.1 * (end_s - start_s)])
     axes.ticklabel_format(axis="x", style="plain")
 
 
