@@ -14,7 +14,7 @@ from pemsd.recording.chunks import MAX_CHUNK_MIB, ChunkFile, Message
 from pemsd.recording.records import FORMAT, Batch, Event, Loss
 
 DAMAGED, CUT = "damaged", "cut"
-_BLOCK_BYTES = 1 << 20  # of packed chunks, so that a block's memory does not depend on how busy the bus was
+_BLOCK_BYTES = 3 << 19  # unpacked, so that a block's memory does not depend on how busy the bus was
 
 
 class Segment:
@@ -22,7 +22,7 @@ class Segment:
         self.path = path
         self.size = path.stat().st_size
         self.losses: list[Loss] = []  # of the last reading forwards
-        self.position = 0
+        self.position = self._unpacked = 0
 
     @property
     def damaged(self) -> int:
@@ -95,11 +95,11 @@ class Segment:
             if until_ns < after_ns or (first and until_ns == after_ns):
                 continue
             first, after_ns = False, until_ns
-            if pending and (lost or until_ns > full_ns or self.position > full_at):
+            if pending and (lost or until_ns > full_ns or self._unpacked > full_at):
                 yield self._batch(pending, loss)
                 pending = []
             if not pending:
-                loss, full_ns, full_at = lost, until_ns + span_ns, self.position + _BLOCK_BYTES
+                loss, full_ns, full_at = lost, until_ns + span_ns, self._unpacked + _BLOCK_BYTES
             pending += messages
         if pending:
             yield self._batch(pending, loss)
@@ -117,6 +117,7 @@ class Segment:
                 if place.offset > self.position:
                     lost = self._lose(DAMAGED, place.offset, last_ns, t_ns if channel == codec.TICK_CHANNEL else None)
                 self.position = offset = place.end
+                self._unpacked += place.unpacked_size
                 if channel == codec.TICK_CHANNEL:
                     if lost and lost.to_s is None:
                         lost = self.losses[-1] = lost._replace(to_s=t_ns / SECOND_NS)

@@ -1,0 +1,105 @@
+"""The rows of the benchmark that work on files."""
+
+import importlib.util
+import json
+import shutil
+from functools import partial
+
+from pemsd.recording.writer import Origin, SegmentWriter
+from pemsd.settings.setup import load_setup
+from tests.benchmarks.busy_trip import HAS_REAL_LOGS, SHARED
+from tests.benchmarks.figures import Row, medians, pemsd, timed, times
+from tests.real_logs import NAMES, real_frames, seconds
+
+
+def _replay(out, frames, *source):
+    figures = pemsd("replay", *source, "--out", out, "--no-report")
+    counted = json.loads((out / "result.json").read_text())["sources"]["can"]["counts"]["frames"]
+    assert counted == frames, f"{counted} of {frames} frames were replayed"
+    return figures
+
+
+def replay(trip, scratch, repeats):
+    frames, _ = trip.size
+    works = {
+        "baseline": partial(timed, "log_reader", trip.candump()),
+        "recording": partial(_replay, scratch, frames, trip.recording()),
+        "candump": partial(_replay, scratch, frames, "--can", trip.candump()),
+    }
+    if importlib.util.find_spec("asammdf"):
+        works["asammdf"] = partial(timed, "asammdf", trip.mf4())
+    found = medians(repeats, **works)
+    baseline = found["baseline"]
+    assert baseline["frames"] == frames
+    share_pct = 100 * baseline["decoded"] / frames
+    rate = f"{frames / baseline['cpu_s']:,.0f} frames/s, {share_pct:.0f} % of them decoded"
+    yield Row("baseline, LogReader with cantools", f"{times(baseline)}, {rate}")
+    for name, least in (("recording", 15), ("candump", 10)):
+        factor = baseline["cpu_s"] / found[name]["cpu_s"]
+        measured = f"{times(found[name])}, {found[name]['peak_mb']:.0f} MB, {factor:.1f} times the baseline"
+        yield Row(f"replay of the {name}", measured, f"{least} times", factor >= least)
+    if other := found.get("asammdf"):
+        assert other["decoded"] >= 0.99 * baseline["decoded"], "asammdf left frames undecoded"
+        share = found["recording"]["cpu_s"] / other["cpu_s"]
+        yield Row("asammdf's decoding alone", f"{times(other)}; the replay takes {share:.2f} of that", "1", share <= 1)
+    else:
+        yield Row("asammdf's decoding alone", 'NOT MEASURED: pip install ".[mf4]"')
+
+
+def scaling(trip, scratch, repeats):
+    frames, length_s = trip.size
+    found = medians(
+        repeats,
+        usual=partial(_replay, scratch, frames, trip.recording()),
+        long=partial(_replay, scratch, 10 * frames, trip.recording(10)),
+        dense=partial(_replay, scratch, 10 * frames, trip.recording(density=10)),
+    )
+    usual, long, dense = found["usual"], found["long"], found["dense"]
+    factor, sample_bytes = long["cpu_s"] / usual["cpu_s"], (long["peak_mb"] - usual["peak_mb"]) * 1e6 / (9 * length_s)
+    measured = (
+        f"{times(long)}, {factor:.1f} times as long; {long['peak_mb']:.0f} MB, {sample_bytes:.0f} bytes a sample more"
+    )
+    yield Row("replay of ten times the trip", measured, "11 times", factor <= 11)
+    measured = f"{dense['peak_mb']:.0f} MB against {usual['peak_mb']:.0f} MB"
+    yield Row(
+        "replay of ten times the frames in the same time",
+        measured,
+        "no growth, within 10 %",
+        dense["peak_mb"] <= 1.1 * usual["peak_mb"],
+    )
+
+
+def evaluate(trip, scratch, repeats):
+    table, settings = trip.table_10_hz(), trip.simulated / "table-settings.toml"
+    found = medians(repeats, loadtxt=partial(timed, "loadtxt", table), ours=partial(timed, "evaluate", table, settings))
+    assert found["ours"]["rows"] == found["loadtxt"]["rows"]
+    assert found["ours"]["verdict"] != "incomplete"
+    factor = found["ours"]["cpu_s"] / found["loadtxt"]["cpu_s"]
+    yield Row(f"baseline, numpy.loadtxt of {found['ours']['rows']:,} rows", times(found["loadtxt"]))
+    yield Row("evaluate, up to the verdict", f"{times(found['ours'])}, {factor:.2f} times that", "2 times", factor <= 2)
+
+
+def report(trip, scratch, repeats):
+    table = ("evaluate", trip.table_10_hz(), "--config", trip.simulated / "table-settings.toml")
+    for name, command in {"recording": ("replay", trip.recording()), "10 Hz table": table}.items():
+        run = partial(pemsd, *command, "--out", scratch)
+        found = medians(repeats, without=partial(run, "--no-report"), whole=run)
+        more = {key: found["whole"][key] - found["without"][key] for key in ("cpu_s", "wall_s")}
+        size_mb = (scratch / "report.html").stat().st_size / 1e6
+        measured = f"{times(more)} more, {size_mb:.2f} MB; the process peaks at {found['whole']['peak_mb']:.0f} MB"
+        yield Row(f"report.html of the {name}", measured, "3 s and 3 MB", more["cpu_s"] <= 3 and size_mb <= 3)
+
+
+def size(trip, scratch, repeats):
+    if not HAS_REAL_LOGS:
+        yield Row("a recording's size", "NOT MEASURED: the real logs are not beside the checkout")
+        return
+    for name in NAMES:
+        frames, folder = real_frames(SHARED, name), scratch / "sized"
+        writer = SegmentWriter(folder, load_setup(None), Origin(0, 0, 0, "benchmark"))
+        for batch in seconds(frames):
+            writer.write(batch)
+        writer.close()
+        per_frame = sum(path.stat().st_size for path in folder.iterdir()) / len(frames)
+        shutil.rmtree(folder)
+        yield Row(f"a recording of {name}", f"{per_frame:.1f} bytes a frame", "12", per_frame <= 12)
