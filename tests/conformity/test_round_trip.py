@@ -2,8 +2,11 @@
 
 import pytest
 
+from pemsim.scenario import Scenario
+from pemsim.trip import write_trip
 from tests import reference
 from tests.conformity.support import run_evaluate
+from tests.sim.support import replay
 from tests.trips import rough_trip, trip
 
 DRIFTED = {"full_scale": 1000, "span_gas": 900, "pre_zero": 0.1, "pre_span": 902, "post_zero": 0.4, "post_span": 950}
@@ -23,6 +26,7 @@ def derived_gases():
 
 def zeroed_on_the_way():
     made = trip().put("zero_check", 1, 1000, 1040).put("nox_ppm", 1.5, 1000, 1040)
+    made.put("co2_pct", 0.01, 1000, 1040).drop("co_ppm", "thc_ppm")
     return made.set("test", zero_correction=True).set("gas", nox_ppm=DRIFTED)
 
 
@@ -64,5 +68,15 @@ def test_samples_csv_gives_the_same_result_and_is_not_corrected_twice(tmp_path, 
     for out, config in (("beside", tmp_path / "first/settings.toml"), ("original", settings)):
         again = run_evaluate(tmp_path / "first/samples.csv", config, tmp_path / out)
         assert reference.differences(again, expected, 1e-8) == []
-        for name, drift in first["drift"].items():  # the zero checks are in the samples, and no longer off zero
-            assert reference.differences(again["drift"][name], drift | {"zero_checks": []}, 1e-8) == []
+        for name in make().settings.get("gas", ()):  # the zero checks are in the samples, and no longer off zero
+            assert reference.differences(again["drift"][name], first["drift"][name] | {"zero_checks": []}, 1e-8) == []
+
+
+def test_a_recording_s_drift_is_corrected_and_its_samples_give_the_same_result(tmp_path):
+    truth = write_trip(Scenario(minutes=20, drift_pct=7, dry=True), tmp_path)
+    first = replay(tmp_path / "recording", tmp_path / "first")
+    assert first["drift"]["co2_ppm"]["effect_pct"] == pytest.approx(-3.4, abs=0.3)  # half of the day's drift
+    assert first["totals"]["co2_kg"] == pytest.approx(truth["totals"]["co2_kg"], rel=0.01)
+    again = run_evaluate(tmp_path / "first/samples.csv", tmp_path / "first/settings.toml", tmp_path / "again")
+    same = ("verdict", "unassessed", "totals", "windows", "trip", "checks")
+    assert reference.differences(again, {key: first[key] for key in same}, 1e-8) == []

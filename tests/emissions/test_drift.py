@@ -92,11 +92,16 @@ def test_a_dry_reading_is_corrected_before_it_is_made_wet(derived):
 
 
 def test_zero_checks_on_the_way_correct_the_zero_linearly_in_time():
-    made = trip().put("zero_check", 1, 1000, 1041).put("nox_ppm", 0, 1000, 1041)
+    made = trip().put("zero_check", 1, 1000, 1041).put("nox_ppm", 0, 1000, 1041).put("co2_pct", 0, 1000, 1041)
     true_g = nox_g(made)
     made.put("nox_ppm", made["nox_ppm"] + np.interp(made["time_s"], [ON_S, 1020], [0, 2]))
     assert nox_g(made) > 1.02 * true_g
     assert nox_g(made.set("test", zero_correction=True)) == pytest.approx(true_g, rel=1e-6)
+
+
+def test_a_flagged_pause_with_exhaust_at_the_detector_is_no_zero_check():
+    made = trip().put("zero_check", 1, 1000, 1041)
+    assert result_of(made.copy().set("test", zero_correction=True))["totals"] == result_of(made)["totals"]
 
 
 def test_a_corrected_table_is_not_corrected_again():

@@ -81,7 +81,7 @@ class Method:
             return
         stops = np.minimum(np.searchsorted(running, running[:closing] + needed), len(running) - 1)
         amount = {name: sums[name][stops] - sums[name][:closing] for name in self._sums.names}
-        duration_s = (stops - np.arange(closing)) * self._sums.step_s
+        duration_s = (stops - np.arange(closing)).astype(np.float64) * self._sums.step_s
         windows: Columns = {
             "start_s": sums["time_s"][1 : closing + 1],
             "end_s": sums["time_s"][stops],

@@ -11,6 +11,8 @@ from pemsd.columns import Columns, Floats, column, runs
 from pemsd.protocols.ak import GasState
 from pemsd.timeline.gas_states import state_column
 
+_NO_ZERO_GAS_CO2_PPM = 5000  # a table's flag may also stand for span gas, or for any pause in the measurement
+
 
 @dataclass(frozen=True)
 class Response:
@@ -62,7 +64,10 @@ class Responses:
 def table_zero_responses(samples: Columns, step_s: float, response_s: float) -> dict[str, list[Response]]:
     """A table's flag covers the flush too, so the median stands in for the mean of the settled part."""
     found: dict[str, list[Response]] = {}
+    co2_ppm = column(samples, "co2_ppm")
     for start, stop in runs(column(samples, "zero_check") == 1):
+        if 2 * np.count_nonzero(co2_ppm[start:stop] > _NO_ZERO_GAS_CO2_PPM) > stop - start:
+            continue
         for name in (name for name in GASES if name in samples):
             values = samples[name][start:stop]
             if np.count_nonzero(~np.isnan(values)) * step_s >= response_s - 1e-9:

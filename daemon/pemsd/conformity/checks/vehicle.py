@@ -29,7 +29,7 @@ class _Occurrence(Check):
 
     def find(self) -> Finding:
         if not self._heard:
-            return not_assessed(f"the ECU gave no {' or '.join(self.signals)}")
+            return not_assessed(f"there is no {' or '.join(self.signals)} signal")
         active_s = self.course.duration_s(self._active.count)
         if not active_s:
             return Finding(PASS, f"The ECU reported no {self.what}.", 0)
