@@ -10,6 +10,9 @@ let lastStep = { time_s: null, atMs: 0 };
 export function staleness(feed) {
   const status = feed.latest;
   if (feed.ageS > STALE_S) {
+    if (status?.simulated_time && status.last_result && status.phase === "waiting") {
+      return { title: "No contact with the logger", text: "The simulation seems to be over: see its terminal." };
+    }
     const age = status ? `These figures are ${duration(feed.ageS)} old. ` : "";
     lastStep.time_s = null;
     return { title: "No contact with the logger", text: `${age}Trying again…` };
