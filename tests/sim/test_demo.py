@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from pemsim.bench.operator import Operator
+from tests.daemon import wait_for
 from tests.sim.support import ANY_PORTS, TIMEOUT_S, assert_totals, command, complaints, read_json, run
 
 SHORT = ("--minutes", 1, "--no-gas-checks")
@@ -63,6 +65,24 @@ def test_real_time_and_full_speed_agree_also_in_one_folder(tmp_path):
     assert_totals(*totals, 0.1)
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert len(list((tmp_path / "recordings").iterdir())) == 2
+
+
+def test_with_its_ports_taken_the_demo_runs_and_ends_when_closed_from_the_page(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as broker, socket.create_server(("127.0.0.1", 0)) as tablet:
+        ports = ("--broker-port", broker.getsockname()[1], "--tablet-port", tablet.getsockname()[1])
+        arguments = command("pemsim", "demo", "--speed", 2, "--minutes", 30, "--out", tmp_path, *ports)
+        with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+            try:
+                line = next(line for line in process.stdout if line.startswith("Tablet page"))
+                operator = Operator(*re.search(r"http://(\S+)/#token=(\w+)", line).groups())
+                wait_for(lambda: (status := operator.status()) and status["mqtt"]["connected"] and status["time_s"] > 5)
+                operator.act({"action": "close"})
+                printed, _ = process.communicate(timeout=TIMEOUT_S)
+            finally:
+                process.terminate()
+    assert process.returncode == 0, printed
+    assert "Verdict: incomplete" in printed
+    assert str(tmp_path / "report.html") in printed
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
