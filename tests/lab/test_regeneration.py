@@ -35,7 +35,7 @@ def test_one_test_between_will_do_for_a_constant_system(lab, refusal):
 
 
 def test_a_pollutant_that_is_zero_has_no_factor(lab):
-    assert ki(lab, f"{HEADER}\ndpf,between,9,0\ndpf,between,9,0\ndpf,during,9,2\n")["ki"] == {"nox": None}
+    assert ki(lab, f"{HEADER}\ndpf,between,9,0\ndpf,between,9,1e-310\ndpf,during,9,2\n")["ki"] == {"nox": None}
 
 
 @pytest.mark.parametrize(

@@ -150,6 +150,7 @@ class Table:
             parsed = numbers.to_numbers(self._texts[column], self._decimal_mark(column))
         self.refuse(column, parsed.unreadable | (np.abs(parsed.values) > _LARGEST), "is no number.")
         self.refuse(column, np.isnan(parsed.values) & (not gaps), "is no number.")
+        parsed.values[np.abs(parsed.values) < 1 / _LARGEST] = 0  # or a ratio could overflow
         values = self._convert(column, parsed.values, unit) if unit else parsed.values
         allowed = f"below {low:g}" if high == _LARGEST else f"outside {low:g} to {high:g} {symbol(unit)}".strip()
         self.refuse(column, (values < low) | (values > high), f"lies {allowed}.")
