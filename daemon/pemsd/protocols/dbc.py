@@ -12,6 +12,10 @@ _MESSAGE = re.compile(r"BO_ (\d+) (\w+): \d+ \w+")
 _SIGNAL = re.compile(r' SG_ (\w+) : (\d+)\|(\d+)@1\+ \((-?[\d.]+),(-?[\d.]+)\) \[[-\d.|]+\] "[^"]*" \w+')
 _NO_LAYOUT = re.compile(r'|VERSION ""|NS_ :|BS_:|BU_:|CM_ "[^"]*";|BA_(DEF_ SG_|DEF_DEF_)? "SPN" [\w ]+;')
 
+_LAYOUT = re.compile(r"\s*(BO_\s+\d+\s+\w+\s*:|SG_\s.*\|\s*\d+\s*@)")
+_ANNOTATION = re.compile(r"\s*(CM_|BA_\w*|VAL_)\s+\S")
+_NEEDED = re.compile(r'\s*((SIG_VALTYPE_|SG_MUL_VAL_)\s+\d|BA_\w*\s[^"]*"System(Signal|Message)LongSymbol")')
+
 
 class Signal(NamedTuple):
     label: str  # Message.Signal
@@ -50,6 +54,14 @@ def read_simple(text: str) -> dict[str, Signal] | None:
     return signals
 
 
+def _layout_only(text: str) -> str:
+    """Comments and attributes are most of a maker's file and of its slips. Blank lines keep the line numbers."""
+    lines = text.replace("\xa0", " ").split("\n")
+    last = max((number for number, line in enumerate(lines) if _LAYOUT.match(line)), default=len(lines))
+    end = next((number for number in range(last, len(lines)) if _ANNOTATION.match(lines[number])), len(lines))
+    return "\n".join(lines[:end] + [line if _NEEDED.match(line) else "" for line in lines[end:]])
+
+
 def read_with_cantools(name: str, text: str) -> dict[str, Signal]:
     from cantools.database import Database, Message, load_string
     from cantools.database.errors import UnsupportedDatabaseFormatError
@@ -75,7 +87,7 @@ def read_with_cantools(name: str, text: str) -> dict[str, Signal]:
         )
 
     try:
-        database = load_string(text, database_format="dbc", strict=False)
+        database = load_string(_layout_only(text), database_format="dbc", strict=False)
     except UnsupportedDatabaseFormatError as error:
         raise SettingsError(f"can.dbc: {name} is no DBC file: {str(error)[:300]}") from None
     assert isinstance(database, Database)

@@ -17,6 +17,7 @@ MAX_STORED_GIB, MAX_UNPACKED_GIB = 16, 32  # 48 h of a full 1 Mbit/s bus are 12 
 MISSING = "missing"
 _BLOCK_NS = 300 * SECOND_NS
 _MOST_NOTES = 20
+_SETUP_KEYS = ("settings", "rules", "files")
 
 
 def segment_paths(folder: Path) -> list[Path]:
@@ -60,7 +61,7 @@ def open_segments(paths: list[Path]) -> Capture:
         origin = headers[0]["origin"]
         # The last settings count: a restart is how a wrong one is mended.
         setup = Setup.from_json(headers[-1]["setup"], str(paths[-1]))
-        changed = any(header["setup"] != headers[-1]["setup"] for header in headers)
+        changed = any(header["setup"][key] != headers[-1]["setup"][key] for header in headers for key in _SETUP_KEYS)
         capture = Capture(
             batches=lambda progress: _batches(segments, capture, progress),
             sources=setup.settings.sources,

@@ -1,0 +1,228 @@
+"""Each fast path gives what the plain way gives: on real logs, and on the same with bytes changed, lost and added."""
+
+import math
+import random
+import re
+from collections import Counter
+from functools import reduce
+from itertools import pairwise
+from operator import xor
+
+import can
+import cantools
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pemsd.links.slcan import SlcanParser
+from pemsd.logs import candump
+from pemsd.logs.log_file import LogFile
+from pemsd.protocols import ak, dbc, fields, nmea_sentences
+from pemsd.protocols.arbiter import Arbiter, Stream
+from pemsd.protocols.grouping import Grouper
+from pemsd.protocols.lines import LinesDecoder
+from pemsd.protocols.nmea import NmeaDecoder
+from pemsd.protocols.signals import Field
+from pemsd.recording.records import Event, Transfer, unpack_frames
+from pemsd.resources import resource
+from pemsd.settings.model import Instrument
+from pemsim.wire import slcan
+from tests.daemon import Terminal
+from tests.real_logs import NAMES, real_frames
+
+BUILT_IN = resource("dbc/j1939.dbc").read_text("utf-8")
+NEVER = re.compile(b"(?!)")
+
+
+def spoiled(data, chance, alphabet=b"0123456789.,-+eE #*$AVNSf\r\n\x00\x02\x03\xff"):
+    place, byte = chance.randrange(len(data)), bytes([chance.choice(alphabet)])
+    return data[:place] + chance.choice([b"", byte, byte, byte + data[place : place + 1]]) + data[place + 1 :]
+
+
+def outcome(decoder, decoded):
+    readings = {}
+    for part in decoded:
+        for name, (t_ns, values) in part.readings.items():
+            readings.setdefault(name, []).extend(zip(t_ns.tolist(), map(repr, values.tolist()), strict=True))
+    return readings, [event for part in decoded for event in part.events], +decoder.counts
+
+
+def test_the_built_in_dbc_reads_the_same_without_cantools():
+    assert dbc.read_simple(BUILT_IN) == dbc.read_with_cantools("built-in", BUILT_IN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("@1+", "@0+"), ("@1+", "@1-"), ("EngineSpeed :", "EngineSpeed m1 :"), ("2364540158", "256")]
+)
+def test_any_other_kind_of_signal_is_left_to_cantools(old, new):
+    assert dbc.read_simple(BUILT_IN.replace(old, new)) is None
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_signals_cut_from_whole_blocks_are_those_that_cantools_decodes_frame_by_frame(shared, name):
+    frames = real_frames(shared, name)[-6000:].copy()
+    frames["size"][::7] = np.minimum(frames["size"][::7], np.arange(len(frames[::7])) % 9)
+    by_pgn = {message.frame_id >> 8 & 0x3FFFF: message for message in cantools.database.load_string(BUILT_IN).messages}
+    expected = {}
+    for place, frame in enumerate(unpack_frames(frames)):
+        if frame.flags & 7 == 1 and (message := by_pgn.get(frame.id >> 8 & 0x3FFFF)):
+            for signal, raw in message.decode(frame.data, scaling=False, allow_truncated=True).items():
+                expected[f"{message.name}.{signal}", place] = raw
+    known = [Field(signal) for signal in dbc.read_simple(BUILT_IN).values()]
+    groups, _ = Grouper(known, (), Counter()).split(frames)
+    found = {}
+    for field in (field for field in known if field.key in groups):
+        group = groups[field.key].take(field.present(groups[field.key]))
+        found |= {(field.label, int(at)): int(raw) for at, raw in zip(group.order, field.raw(group), strict=True)}
+    assert len(found) > 1000
+    assert found == expected
+
+
+@given(st.lists(st.lists(st.tuples(st.sampled_from([0, 0, 0, 11]), st.sampled_from([1.0, math.nan])), max_size=4)))
+def test_the_arbiters_short_cut_for_one_sender(blocks):
+    quick, plain = Arbiter(fresh_s=2.5), Arbiter(fresh_s=2.5)
+    for number, block in enumerate(blocks):
+        order, ranks = np.arange(len(block)), np.array([rank for rank, _ in block], np.int64)
+        stream = Stream(order, (4 * number + order) * 10**9, np.array([value for _, value in block]))
+        (kept, changes), (expected_kept, expected_changes) = quick.choose(stream, ranks), plain.compare(stream, ranks)
+        assert (kept.tolist(), changes, quick.chosen) == (expected_kept.tolist(), expected_changes, plain.chosen)
+
+
+@pytest.fixture(scope="module")
+def real_sentences(shared):
+    texts = [path.read_bytes()[:40_000] for path in sorted((shared / "data/nmea").iterdir()) if path.suffix != ".jsonl"]
+    return [body for text in texts for body in re.findall(rb"\$([ -#%-)+-~]+)\*[0-9A-F]{2}", text)]
+
+
+def with_checksum(body):
+    return b"$%s*%02X" % (body, reduce(xor, body, 0))
+
+
+def test_usual_sentences_are_read_as_with_pynmea2(real_sentences):
+    chance, usual = random.Random(1), 0
+    bodies = [body for body in real_sentences if body[2:5] in (b"RMC", b"GGA")]
+    for body in [*bodies, *(spoiled(body, chance, b"0123456789.,- AVNSEWMf") for body in bodies * 8)]:
+        text = with_checksum(body).decode()
+        if sentence := nmea_sentences.parse_usual(text):
+            usual += 1
+            assert sentence == nmea_sentences.parse_any(text), text
+    assert usual > 2 * len(bodies)
+
+
+@given(st.text(st.characters(min_codepoint=32, max_codepoint=126), max_size=nmea_sentences.MAX_BODY), st.integers(1, 9))
+def test_the_folded_checksum(text, times):
+    body = (text * times)[: nmea_sentences.MAX_BODY]
+    assert nmea_sentences._checksum(body) == reduce(xor, body.encode(), 0)
+
+
+def test_a_stream_of_real_and_spoiled_sentences(real_sentences, monkeypatch):
+    chance = random.Random(2)
+    lines = [with_checksum(body) + b"\r\n" for body in real_sentences]
+    lines = [spoiled(line, chance) if chance.random() < 0.2 else line for line in lines]
+    reads = [Transfer(index * 10**8, b"".join(lines[index : index + 2])) for index in range(0, len(lines), 2)]
+
+    def decode():
+        decoder = NmeaDecoder()
+        return outcome(decoder, [decoder.feed(reads, 10**15)])
+
+    quick = decode()
+    monkeypatch.setattr(nmea_sentences, "_WHOLE_LINES", NEVER)
+    monkeypatch.setattr(nmea_sentences, "parse_usual", lambda _: None)
+    assert quick == decode()
+    assert min(quick[2]["fixes"], quick[2]["rejected"]) > 100
+
+
+@given(st.lists(st.text("0123456789+-.eE", max_size=5) | st.text("12_ infa#,٣", max_size=4), max_size=3))
+def test_numbers_in_bulk(texts):
+    expected = [float(text) if fields.NUMBER.fullmatch(text) else math.nan for text in texts]
+    np.testing.assert_array_equal(fields.numbers(texts, "."), expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "form"),
+    [
+        ({}, b"%d.5,1.8E2\r\n"),
+        ({"separator": ";", "decimal": ","}, b"%d,5; -3\n"),
+        ({"separator": " ", "prefix": "$EFM"}, b"$EFM %d  180\r"),
+        ({"separator": "\t"}, b"%d\t180\n"),
+    ],
+)
+def test_lines_in_bulk_and_read_by_read(options, form):
+    instrument = Instrument(name="efm", protocol="lines", port="x", channels=["exhaust_flow_kgh", "co_ppm"], **options)
+    chance, quick, plain = random.Random(3), LinesDecoder(instrument), LinesDecoder(instrument)
+    plain._usual, blocks = None, []
+    for block in range(300):
+        text = b"".join(form % number for number in range(12))
+        text = spoiled(text, chance) if block % 3 else text
+        cuts = sorted(chance.sample(range(len(text)), 24))
+        pieces = [text[a:b] for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
+        opening = [Event(block * 100, "link", {})] * (block % 50 == 49)
+        blocks.append(opening + [Transfer(block * 100 + index, piece) for index, piece in enumerate(pieces)])
+    one_by_one, read = [], quick._line
+    quick._line = lambda *line: (one_by_one.append(line), read(*line))
+    assert outcome(quick, list(map(quick.feed, blocks))) == outcome(plain, list(map(plain.feed, blocks)))
+    assert 0 < len(one_by_one) < 2 * 300 * 12 / 3
+
+
+class PlainAkDecoder(ak.AkDecoder):
+    _last_state = property(lambda _: None, lambda *_: None)
+
+
+def test_an_analysers_usual_replies(monkeypatch):
+    instrument = Instrument(name="gas", protocol="ak", port="x", channels=["co2_ppm", "skip", "nox_ppm"])
+    replies = {
+        "AKON": [b"81234.5 41.2 1.87E2"] * 8 + [b"1 # #3", b"K0 1 2 3", b"1 2", b"BS", b"1 2 3 4"],
+        "ASTZ": [b"SREM SMGA"] * 4 + [b"SREM SNGA", b"BS"],
+    }
+    chance, records, t_ns = random.Random(4), [], 0
+    for code in chance.choices(list(replies), (3, 1), k=4000):
+        reply = b"\x02 %s 0 %s\x03" % (code.encode(), chance.choice(replies[code]))
+        reply = (spoiled(reply, chance) if chance.random() < 0.2 else reply) * chance.choice([1] * 9 + [2])
+        cut, late_ns = chance.randrange(len(reply)), chance.choice([10**7] * 20 + [2 * 10**9])
+        records += [Transfer(t_ns, ak.request(code), True), Transfer(t_ns, reply[:cut])]
+        records.append(Transfer(t_ns := t_ns + late_ns, reply[cut:]))
+    quick, plain = ak.AkDecoder(instrument), PlainAkDecoder(instrument)
+    found = outcome(quick, [quick.feed(records[start : start + 100]) for start in range(0, len(records), 100)])
+    monkeypatch.setattr(ak, "_USUAL_VALUES", NEVER)
+    assert found == outcome(plain, [plain.feed(records)])
+    assert min(found[2][name] for name in ("samples", "late_replies", "too_few_fields", "unanswered")) > 100
+
+
+def test_a_real_bus_over_slcan_is_read_as_python_can_reads_it(shared, tmp_path):
+    frames = real_frames(shared, "canedge-idle.log.gz")[:600]
+    text, offsets = slcan.encode(frames, np.arange(len(frames)))
+    expected, parser = [], SlcanParser(trust_stamps=False)
+    with Terminal(tmp_path / "can") as terminal, can.Bus(str(terminal.link), "slcan", sleep_after_open=0) as bus:
+        for start, stop in pairwise(offsets):
+            terminal.write(text[start:stop])
+            message = bus.recv(timeout=60)
+            expected.append((message.arbitration_id, message.is_extended_id, message.data[: message.dlc]))
+    found = [frame for start in range(0, len(text), 61) for frame in parser.feed(text[start : start + 61], 0).frames]
+    assert [(frame.id, frame.flags == 1, frame.data) for frame in found] == expected
+    assert {extended for _, extended, _ in expected} == {True, False}
+
+
+def candump_frame(line):
+    """One line of the log form, read on its own."""
+    stamp = rb"\s*\(\s*(\d{1,10})(?:[.,](\d+))?\)\s+[!-~]+\s+"
+    frame = rb"([0-9A-F]{8}|[0-9A-F]{3})#(?:R[0-9A-F]?|((?:\.?[0-9A-F]{2}){0,8}))(?:\s+[RT])?\s*"
+    if not (match := re.fullmatch(stamp + frame, line, re.I)) or int(match[1]) >= 8_000_000_000:
+        return None
+    t_ns = int(match[1]) * 10**9 + int((match[2] or b"").ljust(9, b"0")[:9])
+    return t_ns, int(match[3], 16) & 0x1FFFFFFF, bytes.fromhex((match[4] or b"").replace(b".", b"").decode())
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if ".log" in name])
+def test_candump_lines_in_bulk_and_one_by_one(shared, tmp_path, name):
+    with LogFile(shared / "data/j1939" / name, "") as file:
+        real = file.read(150_000).splitlines()[:-1]
+    chance = random.Random(5)
+    lines = [*real, *(spoiled(line, chance, b"0123456789AFafGg/:@`.() R\xb0") for line in real)]
+    (tmp_path / "spoiled.log").write_bytes(b"\n".join(lines) + b"\n")
+    with LogFile(tmp_path / "spoiled.log", "CAN log") as file:
+        found = [frame for piece in candump.read_candump(file) for frame in unpack_frames(piece.records)]
+    expected = [frame for line in lines if (frame := candump_frame(line))]
+    assert [(frame.t_ns, frame.id, frame.data) for frame in found] == expected
+    assert len(real) < len(expected) < len(lines)
+    assert file.notes()[0].startswith(f"{len(lines) - len(expected)} lines")
