@@ -69,7 +69,7 @@ def _dialogue(device: ak.Device, start_s: int, batch: Batch, poll_hz: int) -> li
             request = ak.telegram(f"{code} K0")
             transfers.append(Transfer(t_ns, request, sent=True))
             if not (reply := device.answer(request, t_ns + ak.REPLY_NS)):
-                free_ns = t_ns + SECOND_NS  # the time-out
+                free_ns = t_ns + 2 * SECOND_NS  # the time-out, and as long again for the line to drain
                 break
             t_ns += ak.REPLY_NS
             transfers.append(Transfer(t_ns, reply))
