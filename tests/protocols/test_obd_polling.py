@@ -53,8 +53,8 @@ def test_it_finds_the_dialect_and_reads_every_channel_each_second_and_the_work_f
     readings = decode(bus, protocol="obd").readings
     in_20_s = {name: sum(ns(2) <= t_ns < ns(22) for t_ns, _ in readings[name]) for name in OFFERED}
     assert min(in_20_s.values()) >= 20
-    assert in_20_s["actual_torque_pct"] >= 95
-    assert len(ours(bus)) < 30 * 22
+    assert min(in_20_s["actual_torque_pct"], in_20_s["fuel_rate_lh"]) >= 95
+    assert len(ours(bus)) < 40 * 22
 
 
 def test_identity_readiness_and_faults(wwh):

@@ -82,8 +82,9 @@ def test_every_coding_is_read_as_cantools_reads_it(mapped):
         DBC.encode("utf-8-sig"),
         DBC.encode("utf-16"),
         DBC.replace("\n", " \r").encode() + b"\x1a",
+        DBC.replace("SIG_VALTYPE_", 'CM_ BO_ 291 "the "big" one\nof two";\nSIG_VALTYPE_').encode(),
     ],
-    ids=["windows", "byte-order mark", "utf-16", "old line ends"],
+    ids=["windows", "byte-order mark", "utf-16", "old line ends", "a slip in a comment"],
 )
 def test_a_dbc_reads_the_same_however_it_was_saved(mapped, content):
     assert mapped(spaced(MAKER), content, coolant_c="Maker.Coolant")["coolant_k"] == [353.15]

@@ -87,7 +87,8 @@ class ObdDecoder:
         for place, frame in enumerate(unpack_frames(frames[obd_ids.replies(frames)])):
             address, reply, _ = self._reassembler.feed(frame)
             if reply:
-                self.counts["refusals" if reply[0] == pids.NEGATIVE else "replies"] += 1
+                refused = reply[0] == pids.NEGATIVE and reply[-1] != pids.PENDING
+                self.counts["refusals" if refused else "replies"] += 1
                 rows += self.diagnostics.feed(frame.t_ns, address, reply, events)
                 rows += self._parameters(place, frame.t_ns, address, reply, found)
         streams = {name: self._choose(name, found[name], events) for name in self.signals if name in found}

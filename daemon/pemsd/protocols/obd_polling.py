@@ -48,11 +48,11 @@ Script = Generator[_Question, Replies, _Result]
 
 
 class ObdPoller:
-    def __init__(self, protocol: str, wanted: Iterable[int], work_hz: float) -> None:
+    def __init__(self, protocol: str, wanted: Iterable[int], fast_hz: float) -> None:
         dialects = [dialect for dialect in pids.DIALECTS if protocol in ("obd", dialect.name)]
         self._ways = [(dialect, extended) for dialect in dialects for extended in (False, True)]
         self._wanted = list(dict.fromkeys((pids.BAROMETER, *wanted, pids.STATUS)))
-        self._work_period_ns = round(SECOND_NS / work_hz)
+        self._fast_period_ns = round(SECOND_NS / fast_hz)
         self.opened(0)
 
     def opened(self, now_ns: int) -> None:
@@ -139,16 +139,16 @@ class ObdPoller:
     def _plan(self, units: Units) -> Script[list[_Job]]:
         dialect = self._dialect
         offered = [pid for pid in self._wanted if _offering(units, [pid])]
-        work = [pid for pid in pids.WORK if pid in offered]
-        short = [pid for pid in offered if pid not in work and pid not in pids.LONG_SIZES]
-        size = dialect.most_pids if (yield from self._takes_several([*work, *short][: dialect.most_pids], units)) else 1
+        fast = [pid for pid in pids.FAST if pid in offered]
+        short = [pid for pid in offered if pid not in fast and pid not in pids.LONG_SIZES]
+        size = dialect.most_pids if (yield from self._takes_several([*fast, *short][: dialect.most_pids], units)) else 1
 
         def jobs(chosen: list[int], size: int, period_ns: int) -> list[_Job]:
             groups = (chosen[start : start + size] for start in range(0, len(chosen), size))
             return [_Job(dialect.values_request(group), period_ns, _offering(units, group)) for group in groups]
 
         return [
-            *jobs(work, size, self._work_period_ns),
+            *jobs(fast, size, self._fast_period_ns),
             *jobs(short, size, SECOND_NS),
             *jobs([pid for pid in offered if pid in pids.LONG_SIZES], 1, SECOND_NS),
             *jobs([pids.COMPLIANCE] if _offering(units, [pids.COMPLIANCE]) else [], 1, _IDENTITY_NS),

@@ -63,7 +63,9 @@ SIGNALS = (
     Signal("regeneration", 0x8B, 1, 1, supported_by=1, mask=3),
     Signal("odometer_km", 0xA6, 0, 4, 0.1),
 )
-WORK = (0x0C, 0x8E, 0x62)  # speed and friction come before the torque that they belong to
+# Speed and friction come before the torque that they belong to. Fuel and exhaust flow must not lag behind it,
+# for the analysers are aligned by them.
+FAST = (0x0C, 0x8E, 0x62, 0x5E, 0x9D, 0x9E)
 
 # These have grown from one edition of the standard to the next, so each is asked for alone.
 LONG_SIZES = {0x64: 5, 0x66: 5, 0x67: 3, 0x7C: 9, 0x83: 9, 0x85: 10, 0x8B: 7}
