@@ -6,8 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pemsd.errors import SettingsError
 from pemsd.roads.maps.index import open_map
 from pemsd.roads.parts import LiveParts
+from pemsd.timeline.zones import Zones
 from tests.roads.drives import cut, drive_along, to_degrees
 from tests.roads.support import ORIGIN, evaluate, osm_text, roads_of, save, way
 
@@ -126,3 +128,39 @@ def test_live_parts_are_steady_whatever_the_block_size(town, cuts):
     parts = whole.of(samples).tolist()
     assert np.concatenate([pieces.of(block) for block in blocks]).tolist() == parts
     assert [part for part, _ in groupby(parts)] == [URBAN, RURAL, MOTORWAY]
+
+
+@pytest.mark.parametrize(("streets", "part"), [(1, RURAL), (8, URBAN)])
+def test_many_streets_make_a_town_where_no_area_is_mapped(tmp_path, streets, part):
+    sides = [way([east - 200j, east + 200j], "residential") for east in range(-170, 230, 400 // streets)]
+    segments = roads_of(tmp_path, [way([0, 100], "primary"), *sides]).segments
+    assert segments["part"][segments["rank"] == 2].tolist() == [part]
+
+
+def test_a_long_stay_counts_even_at_the_edge_of_a_zone(tmp_path):
+    drive = drive_along([0, 2000], 50, ORIGIN, stops=[(20, 300)])
+    save(tmp_path / "zones.json", json.dumps(zone("urban", -50, 60)))
+    samples = drive.samples() | {"engine_speed_rpm": np.full(len(drive.truth), 700.0)}
+    _, rows = evaluate(tmp_path, samples, BY_MAP | {"map": {"zones": "zones.json"}})
+    assert changes(drive, rows) == [("urban", 0), ("rural", 60)]
+
+
+def test_zones_that_hold_no_position_are_noted(tmp_path):
+    save(tmp_path / "zones.json", json.dumps(zone("urban", 9000, 9900) | {"properties": {"Name": " Urban"}}))
+    result, _ = evaluate(tmp_path, trip()[1], BY_MAP | {"map": {"zones": "zones.json"}})
+    assert any("No position lies in any" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"properties": {"part": "town"}}, "not 'town'"),
+        ({"properties": None}, 'needs the property "part"'),
+        ({"geometry": {"type": "Point", "coordinates": [8, 50]}}, "needs a polygon"),
+        ({"geometry": {"type": "Polygon", "coordinates": [[[0, 0], [9e5, 0], [0, 6e6], [0, 0]]]}}, "in degrees"),
+    ],
+)
+def test_a_wrong_zone_is_named(change, cause):
+    text = json.dumps({"features": [zone("rural", 0, 9), zone("urban", 0, 9) | change]})
+    with pytest.raises(SettingsError, match=f"zones.json, feature 2: .*{cause}"):
+        Zones(text, "zones.json")

@@ -51,9 +51,9 @@ def replay_final(setup: Setup, capture: Capture, progress: Progress, found: Foun
 
 
 def evaluate_table(setup: Setup, table: SampleTable, align: bool, found: FoundMap | None = None) -> Outcome:
-    samples = EngineSamples(setup.settings.engine, _first(table.columns, "reference_torque_nm") or math.nan).feed(
-        table.columns
-    )
+    samples = _with_engine(setup, table.columns)
+    if has_values(table.columns, "engine_power_kw"):  # used as it is, so torque does not fill its gaps
+        samples["engine_power_kw"] = np.maximum(table.columns["engine_power_kw"], 0)
     peaks = find_shifts(samples, table.step_s, setup.rules.test.engine_on_rpm) if align else None
     if peaks:
         samples = shift_table(samples, peaks, table.step_s)

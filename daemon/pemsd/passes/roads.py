@@ -84,12 +84,7 @@ def place(
     notes += _gap_notes(gaps)
     if setup.settings.test.trip_method == "map":
         tells_parts = roads and roads.facts.kind == OPENSTREETMAP and (covered_pct or 0) >= _COVERED_PCT
-        samples = _divided(setup, samples, step_s, on_roads if tells_parts else None)
-        if not has_values(samples, "zone") and has_values(samples, "latitude_deg"):
-            notes.append(
-                "The trip cannot be divided into urban, rural and motorway: that needs map.zones, "
-                f"or an OpenStreetMap extract that covers {_COVERED_PCT:g} % of it."
-            )
+        samples = _divided(setup, samples, step_s, on_roads if tells_parts else None, notes)
     used = UsedRoads(roads.facts, used_segments(roads, samples), found.served_sha256 or input_sha256) if roads else None
     return Placed(samples, {"map": _describe(setup, found, covered_pct), "gps_gaps": gaps}, notes, used)
 
@@ -102,11 +97,19 @@ def _covered_pct(samples: Columns, on_roads: Floats) -> float | None:
     return round(100 * float(np.mean(~np.isnan(on_roads[counted]))), 1) if counted.any() else None
 
 
-def _divided(setup: Setup, samples: Columns, step_s: float, on_roads: Floats | None) -> Columns:
+def _divided(setup: Setup, samples: Columns, step_s: float, on_roads: Floats | None, notes: list[str]) -> Columns:
+    has_positions = has_values(samples, "latitude_deg")
     if zones := load_zones(setup):
+        if has_positions and not zones.hold_any(samples):
+            notes.append("No position lies in any of map.zones, so all is rural. GeoJSON gives longitude first.")
         return samples | {"zone": with_hindsight(zones.of(samples), samples, ZONE_STEADY_M, step_s)}
-    if on_roads is not None:
+    if on_roads is not None and (on_roads >= 0).any():
         return samples | {"zone": with_hindsight(on_roads, samples, ROAD_STEADY_M, step_s)}
+    if has_positions and not has_values(samples, "zone"):
+        notes.append(
+            "The trip cannot be divided into urban, rural and motorway: that needs map.zones, "
+            f"or an OpenStreetMap extract that covers {_COVERED_PCT:g} % of it."
+        )
     return samples
 
 

@@ -11,6 +11,7 @@ from pemsd.roads.segments import NO_PART, Feature, Rank, Roads, Segments, ends
 from pemsd.timeline.zones import Zones
 
 ZONE_STEADY_M, ROAD_STEADY_M = 100.0, 250.0
+_STEADY_S = 180.0  # longer than a wait at a junction
 _TILE_DEG, _TILE_REACH_M = 0.004, 320.0  # positions are looked up tile by tile; from a tile's middle to its corner
 _AT_ONCE = 200
 _HEADING_S, _HEADING_M = 2, 8.0
@@ -98,9 +99,10 @@ class Steadier:
                 if part != self._rival:
                     self._rival, self._rival_m, self._rival_from = part, 0.0, index
                 self._rival_m += step_m
-                if self._rival_m >= self._steady_m and (part != self._part or not self.changes):
+                lasts = self._rival_m >= self._steady_m or (index - self._rival_from) * self._step_s >= _STEADY_S
+                if lasts and (part != self._part or not self.changes):
                     self.changes.append((self._rival_from, part))
-                if self._rival_m >= self._steady_m or np.isnan(self._part):
+                if lasts or np.isnan(self._part):
                     self._part = part
             steady.append(self._part)
         self._count += len(parts)

@@ -1,51 +1,77 @@
 """The map method (4.5): areas that the authority has agreed to be urban, rural or motorway."""
 
 import json
+from typing import Any
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, column
+from pemsd.columns import Bools, Columns, Floats, column
 from pemsd.errors import SettingsError
 
 PARTS = ("urban", "rural", "motorway")
+_PART_KEYS = ("part", "trip_part", "zone", "type", "name")  # some drawing tools offer only a name
 
 
 class Zones:
     """GeoJSON polygons with the property "part". Of two that overlap the later wins; outside all is rural."""
 
     def __init__(self, text: str, name: str) -> None:
-        import shapely
-        from shapely.geometry import shape
-
         try:
             document = json.loads(text)
-            features = document.get("features", [document])
-        except (ValueError, AttributeError, RecursionError) as error:
+        except (ValueError, RecursionError) as error:
             raise SettingsError(f"map.zones: {name} is no GeoJSON: {error}") from None
+        features = document.get("features", [document]) if isinstance(document, dict) else document
         if not isinstance(features, list) or not features:
             raise SettingsError(f"map.zones: {name} has no features.")
         self._areas = []
         for number, feature in enumerate(features, 1):
             try:
-                properties = {key.strip().lower(): value for key, value in feature["properties"].items()}
-                part = PARTS.index(properties["part"].strip().lower())
-                area = shape(feature["geometry"])
-                west, south, east, north = area.bounds
-                if area.area == 0 or max(-west, east) > 180 or max(-south, north) > 90:
-                    raise ValueError
-            except (ValueError, TypeError, KeyError, AttributeError, IndexError, shapely.errors.ShapelyError):
-                raise SettingsError(
-                    f"map.zones: {name}, feature {number}: needs a polygon in degrees of longitude and latitude, "
-                    f'and the property "part" with one of {", ".join(PARTS)}.'
-                ) from None
-            shapely.prepare(area)
-            self._areas.append((part, area))
+                self._areas.append((_part(feature), _area(feature)))
+            except ValueError as error:
+                raise SettingsError(f"map.zones: {name}, feature {number}: {error}") from None
 
     def of(self, block: Columns) -> Floats:
-        import shapely
-
-        latitude_deg, longitude_deg = column(block, "latitude_deg"), column(block, "longitude_deg")
-        zone = np.where(np.isnan(latitude_deg + longitude_deg), np.nan, PARTS.index("rural"))
+        unknown = np.isnan(column(block, "latitude_deg") + column(block, "longitude_deg"))
+        zone = np.where(unknown, np.nan, PARTS.index("rural"))
         for part, area in self._areas:
-            zone[shapely.intersects_xy(area, longitude_deg, latitude_deg)] = part
+            zone[_inside(area, block)] = part
         return zone
+
+    def hold_any(self, block: Columns) -> bool:
+        return any(_inside(area, block).any() for _, area in self._areas)
+
+
+def _part(feature: Any) -> int:
+    given = feature.get("properties") if isinstance(feature, dict) else None
+    words = (
+        {key.strip().lower(): str(value).strip().lower() for key, value in given.items()}
+        if isinstance(given, dict)
+        else {}
+    )
+    for key in _PART_KEYS[:1] if "part" in words else _PART_KEYS:
+        if words.get(key) in PARTS:
+            return PARTS.index(words[key])
+    found = f", not {words['part']!r:.40}" if "part" in words else ""
+    raise ValueError(f'needs the property "part" with one of {", ".join(PARTS)}{found}.')
+
+
+def _area(feature: Any) -> Any:
+    import shapely
+    from shapely.geometry import shape
+
+    try:
+        area = shape(feature["geometry"])
+        if area.geom_type not in ("Polygon", "MultiPolygon") or area.is_empty:
+            raise ValueError
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError):
+        raise ValueError("needs a polygon.") from None
+    if not (np.abs(shapely.get_coordinates(area)) <= (180, 90)).all():
+        raise ValueError("needs a polygon in degrees, longitude first (WGS 84).")
+    shapely.prepare(area)
+    return area
+
+
+def _inside(area: Any, block: Columns) -> Bools:
+    import shapely
+
+    return np.asarray(shapely.intersects_xy(area, column(block, "longitude_deg"), column(block, "latitude_deg")))

@@ -8,13 +8,13 @@ import zlib
 from pathlib import Path
 
 from pemsd.recording.records import Progress
-from pemsd.roads.maps.planned import read_geojson, read_gpx
+from pemsd.roads.maps.planned import read_geojson, read_gpx, without_declaration
 from pemsd.roads.maps.ways import MapError
 from pemsd.roads.segments import OPENSTREETMAP, ROUTE, Segments
 from pemsd.text import GZIP_MAGIC, decode
 
 MAX_MIB = 4096
-MAX_ROUTE_MIB = 64
+MAX_TEXT_MIB = 64
 _HEAD_BYTES = 1 << 16
 _ROOT = re.compile(r"<(?:\w+:)?(osm|gpx)[\s>/]")
 
@@ -69,10 +69,23 @@ def _form(head: bytes) -> str:
 def _read_plain(path: Path, progress: Progress) -> tuple[str, Segments]:
     form = _form(_head(path))
     if form in ("gpx", "geojson"):
-        _check_size(path.stat().st_size, MAX_ROUTE_MIB)
+        _check_size(path.stat().st_size, MAX_TEXT_MIB)
         return ROUTE, (read_gpx if form == "gpx" else read_geojson)(decode(path.read_bytes()))
-    from pemsd.roads.maps.osm import read_osm
-
-    if not len(segments := read_osm(path, form, progress)):
+    if not len(segments := _read_extract(path, form, progress)):
         raise MapError("it has no roads that a vehicle can drive on")
     return OPENSTREETMAP, segments
+
+
+def _read_extract(path: Path, form: str, progress: Progress) -> Segments:
+    from pemsd.roads.maps.osm import read_osm
+
+    try:
+        return read_osm(path, form, progress)
+    except MapError:
+        if form != "osm" or path.stat().st_size > MAX_TEXT_MIB << 20:
+            raise
+    # An editor may have saved it in another encoding than the one it declares.
+    with tempfile.NamedTemporaryFile(prefix="pemsd-map-") as recoded:
+        recoded.write(without_declaration(decode(path.read_bytes())).encode())
+        recoded.flush()
+        return read_osm(Path(recoded.name), form, progress)

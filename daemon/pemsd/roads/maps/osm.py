@@ -9,13 +9,16 @@ import osmium
 import shapely
 from osmium.filter import IdFilter, TagFilter
 
+from pemsd.columns import Bools, Floats, Ints
 from pemsd.recording.records import Progress
 from pemsd.roads.maps import tags
 from pemsd.roads.maps.ways import NOWHERE, MapError, Node, Ways
-from pemsd.roads.segments import NO_PART, Segments
+from pemsd.roads.plane import M_PER_DEG, offsets
+from pemsd.roads.segments import NO_PART, Rank, Segments, end_deg
 
 _AREA_MARGIN = 4000  # 0.0004°, for areas are often drawn block by block, without the streets between them
 _BYTES_PER_WAY = {"pbf": 500, "osm": 5000}  # rough, and only for the progress shown
+_SQUARE_M, _TOWN_STREETS_M = 200.0, 1400.0
 _AT_ONCE = 100_000
 
 
@@ -115,9 +118,31 @@ def _multipolygons(file: _File) -> list[Any]:
 def _settle_parts(segments: Segments, areas: list[Any]) -> None:
     parts, tree = segments["part"], shapely.STRtree(areas)
     waiting = np.flatnonzero(parts < NO_PART)
+    among_streets = _town_streets_m(segments, waiting) >= _TOWN_STREETS_M
     for start in range(0, len(waiting) if areas else 0, _AT_ONCE):
         which = waiting[start : start + _AT_ONCE]
         points = shapely.points(segments["longitude0"][which], segments["latitude0"][which])
         parts[which[tree.query(points, "dwithin", _AREA_MARGIN)[0]]] = tags.URBAN
+    parts[waiting[among_streets]] = tags.URBAN
     parts[parts == tags.RURAL_OUTSIDE] = tags.RURAL
     parts[parts == tags.NO_PART_OUTSIDE] = NO_PART
+
+
+def _town_streets_m(segments: Segments, which: Ints) -> Floats:
+    """The length of urban streets in the nine squares around each, for many towns are mapped without their areas."""
+    latitude_deg, longitude_deg = end_deg(segments, 0)
+    rows = (latitude_deg * M_PER_DEG // _SQUARE_M).astype(np.int64)
+    streets = (segments["part"] == tags.URBAN) & (segments["rank"] == Rank.STREET)
+
+    def squares(row: Ints, chosen: Ints | Bools) -> Ints:
+        east_m = longitude_deg[chosen] * M_PER_DEG * np.cos(row * np.radians(_SQUARE_M / M_PER_DEG))
+        return np.asarray((row << 20) + (east_m // _SQUARE_M).astype(np.int64))
+
+    keys = squares(rows[streets], streets)
+    order = np.argsort(keys)
+    lengths_m = np.abs(offsets(*end_deg(segments[streets], 0), *end_deg(segments[streets], 1)))
+    keys, sums_m = keys[order], np.concatenate(([0], np.cumsum(lengths_m[order])))
+    total_m = np.zeros(len(which))
+    for middle in (squares(rows[which] + step, which) for step in (-1, 0, 1)):
+        total_m += sums_m[np.searchsorted(keys, middle + 2)] - sums_m[np.searchsorted(keys, middle - 1)]
+    return total_m

@@ -15,6 +15,11 @@ Line = list[Place]
 _JOINED_WITHIN = 50 / M_PER_DEG * UNITS_PER_DEG
 
 
+def without_declaration(xml: str) -> str:
+    """Decoded text must not claim an encoding any more."""
+    return re.sub(r"^\s*<\?xml.*?\?>", "", xml, count=1)
+
+
 def read_gpx(text: str) -> Segments:
     lines: dict[str, list[Line]] = {"trk": [], "rte": []}
     parser = expat.ParserCreate()
@@ -31,7 +36,7 @@ def read_gpx(text: str) -> Segments:
 
     parser.StartElementHandler, parser.EntityDeclHandler = opened, refuse_entities
     try:
-        parser.Parse(re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1), True)  # the text is decoded already
+        parser.Parse(without_declaration(text), True)
     except expat.ExpatError as error:
         raise MapError(f"damaged or cut short ({error})") from None
     # Planners give both: a track that follows the roads, and a route of only its waypoints.
