@@ -190,7 +190,7 @@ def test_an_analysers_usual_replies(monkeypatch):
 
 
 def test_a_real_bus_over_slcan_is_read_as_python_can_reads_it(shared, tmp_path):
-    frames = real_frames(shared, "canedge-idle.log.gz")[:600]
+    frames = real_frames(shared, "canedge-idle.log.gz")[-1500:]
     text, offsets = slcan.encode(frames, np.arange(len(frames)))
     expected, parser = [], SlcanParser(trust_stamps=False)
     with Terminal(tmp_path / "can") as terminal, can.Bus(str(terminal.link), "slcan", sleep_after_open=0) as bus:
