@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import typer
+
 if TYPE_CHECKING:
     from pemsd.columns import Json
     from pemsd.recording.records import Progress
@@ -15,10 +17,13 @@ _STYLES = {"pass": "bold green", "fail": "bold red", "void": "bold yellow", "inc
 
 
 def say(text: str, style: str | None = None, error: bool = False) -> None:
-    from rich.console import Console
+    plain, stream = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), sys.stderr if error else sys.stdout
+    if style and stream.isatty():
+        from rich.console import Console
 
-    plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    Console(stderr=error).print(plain, style=style, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        Console(stderr=error).print(plain, style=style, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    else:
+        typer.echo(plain, err=error)
 
 
 @contextmanager

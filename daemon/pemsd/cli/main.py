@@ -1,19 +1,18 @@
+import gc
+import os
 import sys
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from pemsd import __version__
-from pemsd.cli import check, command, evaluate, export, family, lab, pair, replay, run, status, verify
 from pemsd.cli.console import say
 from pemsd.errors import PemsdError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for function in (run.run, check.check, command.command, status.status, pair.pair):
-    app.command()(function)
-for function in (replay.replay, evaluate.evaluate, export.export, family.family, verify.verify):
-    app.command()(function)
-app.add_typer(lab.app, name="lab")
+# Each is a module of this package, with a function of the same name or an `app` of subcommands.
+_COMMANDS = ("run", "check", "command", "status", "pair", "replay", "evaluate", "export", "family", "verify", "lab")
 
 
 def _print_version(asked: bool) -> None:
@@ -22,7 +21,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     _version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -31,9 +29,33 @@ def _options(
     """An open logger for on-road emission tests of trucks and buses."""
 
 
+def _build(commands: Iterable[str]) -> typer.Typer:
+    built = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    built.callback()(_options)
+    for name in commands:
+        module = import_module(f"pemsd.cli.{name}")
+        if hasattr(module, "app"):
+            built.add_typer(module.app, name=name)
+        else:
+            built.command()(getattr(module, name))
+    return built
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has all the commands, and is built only for whoever asks for it."""
+    if name != "app":
+        raise AttributeError(name)
+    return _build(_COMMANDS)
+
+
 def main() -> None:
+    """Imports only the command that is asked for."""
+    # No matrix here is worth a second thread, and idle ones spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app(prog_name="pemsd")
+        _build([name for name in sys.argv[1:2] if name in _COMMANDS] or _COMMANDS)(prog_name="pemsd")
     except PemsdError as error:
         say(str(error), "red", error=True)
         sys.exit(2)
+    finally:
+        gc.freeze()  # spares a last collection, which would free only what the exit frees anyway

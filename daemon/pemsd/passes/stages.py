@@ -22,6 +22,7 @@ from pemsd.timeline.grid import UTC_OFFSET, Timeline, movable
 from pemsd.timeline.zones import Zones
 
 _EVENTS_OF_A_KIND = 200
+_RETIMED_AT_ONCE = 12
 
 
 def dry_channels(settings: Settings) -> set[str]:
@@ -72,7 +73,10 @@ class Sampler:
     def retimed(self, delays_s: dict[str, float]) -> Columns:
         """After flush(): the columns of the analysers, flow meter and GPS again, from their readings."""
         timeline = Timeline(self._settings, self._sources, delays_s)
-        blocks = [timeline.feed(*item) for item in self._movable or ()]
+        blocks = []
+        for count, (decoded, until_ns) in enumerate(self._movable or (), 1):
+            # Without the bus, far larger blocks fit the cache, and each closing has a fixed cost.
+            blocks.append(timeline.feed(decoded, until_ns if count % _RETIMED_AT_ONCE == 0 else 0))
         return join([*blocks, timeline.flush(Decoded(), self.until_ns)])
 
     def forget_readings(self) -> None:

@@ -14,7 +14,7 @@ from pemsd.recording.chunks import MAX_CHUNK_MIB, ChunkFile, Message
 from pemsd.recording.records import FORMAT, Batch, Event, Loss
 
 DAMAGED, CUT = "damaged", "cut"
-_BLOCK_BYTES = 3 << 19  # unpacked, so that a block's memory does not depend on how busy the bus was
+_BLOCK_BYTES = 5 << 19  # unpacked, so that a block's memory does not depend on how busy the bus was
 
 
 class Segment:

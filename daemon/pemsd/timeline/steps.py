@@ -20,6 +20,8 @@ class Steps:
     def throughout(self, starts_ns: Ints, stops_ns: Ints, mixed: int) -> Ints:
         """The state in each span, or `mixed` where it changes inside."""
         low, high = bisect_right(self._times_ns, starts_ns[0]), bisect_right(self._times_ns, stops_ns[-1])
+        if low == high:
+            return np.full(len(starts_ns), self._states[low], np.int64)
         times_ns = np.array(self._times_ns[low:high], np.int64)
         first, last = np.searchsorted(times_ns, starts_ns, side="right"), np.searchsorted(times_ns, stops_ns)
         return np.where(first == last, np.array(self._states[low : high + 1])[first], mixed)

@@ -39,13 +39,13 @@ class Track:
         return sampled.round(self._channel.decimals) + 0.0
 
     def _pick(self, t_ns: Ints, values: Floats, edges_ns: Ints) -> Floats:
-        before = np.searchsorted(t_ns, edges_ns[:-1]) - 1
-        last = np.searchsorted(t_ns, edges_ns[1:]) - 1
-        fresh = (before >= 0) & (edges_ns[:-1] - t_ns[before] < self._fresh_ns) & (last == before)
+        bounds = t_ns.searchsorted(edges_ns)
+        before = bounds[:-1] - 1
+        fresh = (before >= 0) & (edges_ns[:-1] - t_ns[before] < self._fresh_ns) & (bounds[1:] == bounds[:-1])
         picked = np.where(fresh, values[before], np.nan)
-        valid = ~np.isnan(values)
-        bounds = np.searchsorted(t_ns[valid], edges_ns)
+        if (missing := np.isnan(values)).any():
+            values, bounds = values[~missing], t_ns[~missing].searchsorted(edges_ns)
         self.measured = bounds[1:] > bounds[:-1]
         index = bounds[:-1] if self._channel.pick is Pick.FIRST else bounds[1:] - 1
-        picked[self.measured] = values[valid][index[self.measured]]
+        picked[self.measured] = values[index[self.measured]]
         return picked
