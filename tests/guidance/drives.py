@@ -16,7 +16,7 @@ from pemsim.drivers.timetable import USUAL_TRIP_MIN, usual_timetable
 from pemsim.drivers.vehicle import Vehicle
 from tests.guidance.support import live_pass
 
-GLANCE_S = 20
+GLANCE_S = 30
 LAG_S = 10  # by which samples close late
 VALID = ("pass", "fail")
 _INFORMED_TRIES = 12

@@ -12,10 +12,11 @@ from pemsd.guidance.planner import Plan, make_plan
 
 _SETTLES_S = 120
 _JUDGED_AFTER_S = 300  # a part's first minutes say little of its speed and load
-_PACE_ON_KMH, _PACE_OFF_KMH = 2.0, 4.0  # from a limit of the mean
-_JAM_KMH = 5.0  # the motorway keeps this much more in hand
+_NEAR_KMH, _RELEASE_KMH = 2.0, 2.0  # from a limit of the mean, and further until the pace is free again
+_JAM_KMH = 7.0  # the motorway keeps this much more in hand
 _LOAD_ON, _LOAD_OFF = 1.2, 1.5  # times the least power of a valid window
 _WINDOWS_ON, _WINDOWS_OFF = 0.1, 0.25  # above the share of windows that must be valid
+_WORK_ON, _WORK_OFF = 0.4, 1.2  # the slack to the upper work limit
 _SLOW_WARM_UP_S = 1500
 # A deadline moves only by more than this: seconds, and a share of the time that is left.
 _EARLIER, _LATER = (60, 0.2), (90, 0.3)
@@ -68,8 +69,12 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
     )
     if same:
         from_s, to_s = _steady(same.from_s - now_s, from_s), _steady(same.to_s - now_s, to_s)
-    pace, load = (same.pace, same.load) if same else (Held[str | None](None), Held[str | None](None))
-    load = load.then(_load(journey, forecast, plan, load.value), now_s)
+    pace, more = (
+        same.pace if same else Held[str | None](None),
+        _load(journey, forecast, plan, same.load.value if same else None),
+    )
+    load = same.load.then(more, now_s) if same else Held(more)
+    outlook = "tight" if plan.outlook == "poor" and forecast.uncounted_s else plan.outlook  # too early to say
     test_s = journey.samples * journey.step_s + plan.left_s
     return Advice(
         started=bool(journey.samples),
@@ -79,9 +84,9 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
         from_s=now_s + from_s,
         to_s=now_s + max(to_s, from_s),
         counts_from_s=now_s + forecast.uncounted_s,
-        pace=pace.then(_pace(journey, forecast, pace.value, load), now_s),
+        pace=pace.then(_pace(journey, forecast, plan, pace.value, load.value), now_s),
         load=load,
-        outlook=before.outlook.then(plan.outlook, now_s) if before and before.started else Held(plan.outlook),
+        outlook=before.outlook.then(outlook, now_s) if before and before.started else Held(outlook),
         trip_s=_steady_total(same.trip_s, plan.trip_s) if same else plan.trip_s,
         test_s=_steady_total(same.test_s, test_s) if same else test_s,
         work_kwh=_steady_total(same.work_kwh, plan.work_kwh) if same else plan.work_kwh,
@@ -107,28 +112,42 @@ def _steady_total(held: float, new: float) -> float:
     return new if abs(new - held) > _TOTALS_MOVE * held else held
 
 
-def _pace(journey: Journey, forecast: Forecast, asked: str | None, load: Held[str | None]) -> str | None:
+def _pace(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None, load: str | None) -> str | None:
     demands, part = journey.demands, forecast.part
-    if part not in demands.used or forecast.measured_s[part] < _JUDGED_AFTER_S * demands.scale:
+    (low, high), mean_kmh, seen_s = demands.mean_kmh[part], forecast.mean_kmh[part], forecast.measured_s[part]
+    if part not in demands.used or seen_s < _JUDGED_AFTER_S * demands.scale:
         return None
-    (low, high), mean_kmh = demands.mean_kmh[part], forecast.mean_kmh[part]
-    if load.value and part == URBAN and mean_kmh < high - (_PACE_ON_KMH if asked == "faster" else _PACE_OFF_KMH):
-        return "faster"  # in town, standing is what keeps the power low
-    if mean_kmh < low + _JAM_KMH * (part == MOTORWAY) + (_PACE_OFF_KMH if asked == "faster" else _PACE_ON_KMH):
-        return "faster"
-    return "slower" if mean_kmh > high - (_PACE_OFF_KMH if asked == "slower" else _PACE_ON_KMH) else None
+    slow_kmh, fast_kmh = (_NEAR_KMH + _RELEASE_KMH * (asked == pace) for pace in ("faster", "slower"))
+    if part == MOTORWAY:
+        if plan.work_slack > (_WORK_OFF if asked == "slower" else _WORK_ON):
+            return "faster" if mean_kmh < low + _JAM_KMH + slow_kmh else None
+        # Air drag is work, and the part cannot be cut short.
+        return (
+            "faster"
+            if mean_kmh < low + slow_kmh
+            else "slower"
+            if mean_kmh > low + 2 * _JAM_KMH - 2 * fast_kmh
+            else None
+        )
+    # A young mean will move towards the middle by itself.
+    coming = plan.stay_s[0] / (plan.stay_s[0] + seen_s)
+    mean_kmh += ((low + high) / 2 - mean_kmh) * coming * _JUDGED_AFTER_S / (_JUDGED_AFTER_S + seen_s)
+    if load and part == URBAN:  # standing is what keeps the power low, so the whole band is used
+        slow_kmh, fast_kmh = high - low - 2 * _NEAR_KMH + _RELEASE_KMH * (asked == "faster"), fast_kmh / 2
+    return "slower" if mean_kmh > high - fast_kmh else "faster" if mean_kmh < low + slow_kmh else None
 
 
 def _load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None) -> str | None:
     demands, part, ranking = journey.demands, forecast.part, journey.course.methods["work"].ranking
-    if journey.power_kw[part].count * journey.step_s < _JUDGED_AFTER_S * demands.scale:
-        return None
     in_town = part == URBAN
-    if in_town and forecast.cold_s and journey.samples * journey.step_s > _SLOW_WARM_UP_S:
+    slow_to_warm = forecast.cold_s and journey.samples * journey.step_s > _SLOW_WARM_UP_S
+    # The longer the urban window takes, the longer the whole trip must be.
+    window_takes_too_long = forecast.urban_window_s and (asked or plan.work_slack < _WORK_ON)
+    if in_town and (slow_to_warm or window_takes_too_long):
         return "more"
     needed = (
         plan.valid_share < demands.valid_share + (_WINDOWS_OFF if asked else _WINDOWS_ON)
-        or (in_town and forecast.urban_window_s > 0)
+        or (in_town and demands.needs_urban_window and (asked or forecast.urban_window_s))
         or (demands.needs_cold_window and not ranking.cold_count)
     )
     weak = forecast.power_kw[part] < demands.least_power_kw * (_LOAD_OFF if asked else _LOAD_ON)

@@ -11,7 +11,7 @@ from pemsd.guidance.demands import URBAN
 from pemsd.guidance.journey import Journey
 
 # Until a part has been driven: its usual load as a share of maximum power, and how far a vehicle may differ from it.
-_HEAVY_LOAD, _LIGHT_LOAD = np.array([0.14, 0.21, 0.30]), np.array([0.12, 0.26, 0.44])
+_HEAVY_LOAD, _LIGHT_LOAD = np.array([0.14, 0.21, 0.30]), np.array([0.115, 0.26, 0.46])
 _DOUBT_UNSEEN, _DOUBT_SEEN = 0.2, 0.04
 _CARRIES_OVER = 0.7  # as a power of the ratio to the usual load: weight counts for less where air drag counts too
 _HALF_TRUSTED_S = 240
@@ -46,7 +46,8 @@ class Forecast:
     cold_s: float  # until the vehicle may leave town
     urban_window_s: float  # in town, until a valid urban window closes
     urban_windows_s: float  # of window starts that have given one
-    diluting_s: float  # until lost positions and signals are within their shares of the test
+    test_s: float
+    diluting_s: list[float]  # the lengths of test that would allow the lost positions, and the lost signals
     windows: list[Windows]
 
 
@@ -69,6 +70,7 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json) -> Forecast:
         cold_s=max(cold_s, uncounted_s),
         urban_window_s=_until_urban_window_s(journey, float(power_kw[URBAN]), uncounted_s if journey.warm else cold_s),
         urban_windows_s=course.methods["work"].ranking.urban_count * step_s,
+        test_s=journey.samples * step_s,
         diluting_s=_diluting_s(journey, checks),
         windows=[
             _windows(journey, "work", demands.whtc_kwh, power_kw),
@@ -132,13 +134,13 @@ def _until_urban_window_s(journey: Journey, power_kw: float, wait_s: float) -> f
     return wait_s + max(float(needed_s[in_time].min()), journey.step_s)
 
 
-def _diluting_s(journey: Journey, checks: Json) -> float:
+def _diluting_s(journey: Journey, checks: Json) -> list[float]:
     rules, test_s = journey.course.rules, journey.samples * journey.step_s
     losses = (
         ((checks["gps_loss"]["value"] or 0) / 100 * test_s, rules.gps_loss.limit_pct),
         (journey.gaps.total_s, rules.data_gaps.limit_pct),
     )
-    return max((100 * lost_s / limit_pct for lost_s, limit_pct in losses if limit_pct), default=0.0) - test_s
+    return [100 * lost_s / limit_pct for lost_s, limit_pct in losses if limit_pct]
 
 
 def _windows(journey: Journey, name: str, whtc: float, rate_per_h: Floats) -> Windows:

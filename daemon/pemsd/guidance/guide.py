@@ -16,7 +16,7 @@ from pemsd.guidance.state import describe_state
 from pemsd.guidance.warnings import Scene, find_warnings
 from pemsd.guidance.words import Reason
 
-REVIEW_EVERY_S = 20
+REVIEW_EVERY_S = 30
 _RESTING_S = 120  # longer than a start-stop system keeps an engine off
 _SPEED_AWAITED_S = 60
 

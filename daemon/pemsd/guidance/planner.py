@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from pemsd.columns import Bools, Floats, or_else
-from pemsd.guidance.demands import URBAN, Band, Demands
+from pemsd.guidance.demands import MOTORWAY, URBAN, Band, Demands
 from pemsd.guidance.forecast import Forecast, Windows
 
 # Fine where the moment to leave is near.
@@ -21,12 +21,15 @@ _STAYS_S = 60 * np.concatenate(
     [np.arange(*steps) for steps in ((0, 8, 0.5), (8, 24, 1), (24, 60, 2), (60, 140, 4), (140, 620, 20))]
 )
 _ACROSS_THE_BAND = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
-_SHARE_MARGINS, _RESERVE_WHTC = (0.018, 0.035, 0.035), (0, 0.6, 0.8)  # by the number of parts to come
-_WORK_MARGIN_WHTC, _WINDOWS_MARGIN, _SPEED_MARGIN_KMH = 0.15, 0.1, 1.0
-_LOSS_MARGIN_S = 600
+_SHARE_MARGINS, _RESERVE_WHTC = (0.018, 0.035, 0.035), (0, 0.9, 1.2)  # by the number of parts to come
+_WORK_MARGIN_WHTC, _WINDOWS_MARGIN, _SPEED_MARGIN_KMH = 0.15, 0.1, 1.5
+_LOSS_MARGINS = (0.3, 0.4, 0.4)  # of the allowance
+_URBAN_MARGIN_S = 600
 _RUN_OUT_KMH_S = 45 * 120  # what the last part's mean loses on the way to a place to stop
 _BROKEN, _TIGHT = 6.0, 0.3
-_AS_GOOD_EARLY, _AS_GOOD = 0.08, 0.3  # a driver acts at the range's start, so that must be near the best
+_AS_GOOD = 0.3
+# A driver acts at the range's start. To move on, that must be near the best; to finish, what is won needs no margin.
+_AS_GOOD_TO_MOVE_ON, _AS_GOOD_TO_FINISH = 0.08, 0.7
 _SPARE_URBAN_WEIGHT = 1.0
 _ROOM_TO_ACT_S = 300  # a junction or a place to stop is not always at hand
 _MOST_RIVALS = 200
@@ -42,13 +45,14 @@ class Plan:
     trip_s: float  # the time that counts, at the end
     left_s: float
     work_kwh: float
+    work_slack: float  # to the upper limit
     valid_share: float
 
 
 def catch_up_kmh(band_kmh: Band) -> Band:
     """The mean speeds asked of a driver who is too slow, and of one who is too fast."""
     low, high = band_kmh
-    return (low + 10, math.inf) if math.isinf(high) else (low + (high - low) / 3, high - (high - low) / 3)
+    return (low + 10, low + 5) if math.isinf(high) else (low + (high - low) / 3, high - (high - low) / 3)
 
 
 def make_plan(demands: Demands, forecast: Forecast, percentile: float) -> Plan:
@@ -85,7 +89,7 @@ class _Candidates:
         self.work_kwh = forecast.work_kwh + warm_up_kwh + self._more_kwh.sum(axis=0)
 
     def best(self) -> Plan:
-        slacks = np.array([*self._shares(), *self._speeds(), *self._work(), *self._others_needs()])
+        slacks = np.array([*self._shares(), *self._speeds(), *self._work(), *self._losses(), *self._return_to_town()])
         cost = _cost(slacks).sum(axis=0) + self._spare_urban_windows()
         valid_share = self._valid_shares(cost)
         window_slack = self._window_slack(valid_share)
@@ -96,7 +100,7 @@ class _Candidates:
         stay, broken = int(cost.argmin()), (slacks < 0).sum(axis=0)
         best, slack = (stay, choices[stay]), slacks[:, stay].min()
         possible = np.isfinite(cost) & (broken <= broken[stay])
-        first = _around(cost <= cost[stay] + (_AS_GOOD_EARLY if self._others else _AS_GOOD), stay)[0]
+        first = _around(cost <= cost[stay] + (_AS_GOOD_TO_MOVE_ON if self._others else _AS_GOOD_TO_FINISH), stay)[0]
         last = _around(cost <= cost[stay] + _AS_GOOD, stay)[1]
         wanted = [other for other in self._others if self.more_s[other][best] > 0]
         return Plan(
@@ -107,6 +111,7 @@ class _Candidates:
             trip_s=float(self.trip_s[best]),
             left_s=float(self.left_s[best]),
             work_kwh=float(self.work_kwh[best]),
+            work_slack=float(self._work()[1][best]),
             valid_share=float(valid_share[best]),
         )
 
@@ -130,13 +135,12 @@ class _Candidates:
         forecast, slacks = self._forecast, []
         for part in (part for part in (forecast.part, *self._others) if part in self._demands.used):
             (low, high), mean_kmh = self._demands.mean_kmh[part], forecast.mean_kmh[part]
-            coming_kmh = np.clip(mean_kmh, *catch_up_kmh((low, high)))
+            faster_kmh, slower_kmh = catch_up_kmh((low, high))
+            coming_kmh = max(mean_kmh if part == MOTORWAY else min(mean_kmh, slower_kmh), faster_kmh)
             time_s = np.maximum(forecast.measured_s[part] + self.more_s[part], 1)
             end_kmh = coming_kmh + (mean_kmh - coming_kmh) * forecast.measured_s[part] / time_s
             run_out_kmh = _RUN_OUT_KMH_S * self._demands.scale / time_s * (part == self._demands.used[-1])
-            slacks.append(
-                np.minimum((end_kmh - low) / (_SPEED_MARGIN_KMH + run_out_kmh), (high - end_kmh) / _SPEED_MARGIN_KMH)
-            )
+            slacks.append(np.minimum(end_kmh - run_out_kmh - low, high - end_kmh) / _SPEED_MARGIN_KMH)
         return slacks
 
     def _work(self) -> list[Floats]:
@@ -147,13 +151,16 @@ class _Candidates:
         reserve_kwh = _RESERVE_WHTC[len(self._others)] * self._demands.whtc_kwh
         return [(self.work_kwh - low_kwh) / (margin_kwh + reserve_kwh), (high_kwh - self.work_kwh) / margin_kwh]
 
-    def _others_needs(self) -> list[Floats]:
-        forecast, margin_s = self._forecast, _LOSS_MARGIN_S * self._demands.scale
-        # A loss beyond all hope must not outweigh the rules that can still be met.
-        slacks = [np.maximum((self.left_s - forecast.diluting_s) / margin_s, -1)]
-        if forecast.part != URBAN and forecast.urban_window_s:
-            slacks.append(np.maximum((self.more_s[URBAN] - forecast.urban_window_s) / margin_s, -1))
-        return slacks
+    def _losses(self) -> list[Floats]:
+        """A longer test allows more. A loss beyond all hope must not outweigh the rules that can still be met."""
+        test_s, margin = np.maximum(self._forecast.test_s + self.left_s, 1), _LOSS_MARGINS[len(self._others)]
+        return [np.maximum((1 - needed_s / test_s) / margin, -1) for needed_s in self._forecast.diluting_s]
+
+    def _return_to_town(self) -> list[Floats]:
+        if self._forecast.part == URBAN or not self._forecast.urban_window_s:
+            return []
+        spare_s = self.more_s[URBAN] - self._forecast.urban_window_s
+        return [np.maximum(spare_s / (_URBAN_MARGIN_S * self._demands.scale), -1)]
 
     def _spare_urban_windows(self) -> Floats | float:
         """With more urban windows than the percentile drops in all, one of them stays, whatever is emitted."""

@@ -9,18 +9,16 @@ _ROADS = ("urban", "rural", "motorway")
 
 class GuidedDriver:
     def __init__(self) -> None:
-        self._decision = Decision(URBAN)
+        self._road: int | None = URBAN
+        self._manner = Manner()
 
     def decide(self, guidance: Json) -> Decision:
-
         instruction = guidance["instruction"]
-        if instruction["action"] in ("stay", "move_on"):
-            manner = Manner(instruction["pace"], instruction["load"] == "more")
-            if instruction["action"] == "move_on":
-                manner = self._decision.manner
-            self._decision = Decision(_ROADS.index(instruction["part"]), instruction["below_kmh"], manner)
+        if instruction["part"]:
+            self._road = _ROADS.index(instruction["part"])
         elif instruction["action"] in ("finish", "abandon"):
-            self._decision = Decision(None, instruction["below_kmh"], self._decision.manner)
-        elif instruction["below_kmh"]:
-            self._decision = Decision(self._decision.road, instruction["below_kmh"])
-        return self._decision
+            self._road = None
+        if instruction["action"] == "stay":
+            self._manner = Manner(instruction["pace"], instruction["load"] == "more")
+        avoids_tunnels = any(warning["key"] == "gps" for warning in guidance["warnings"])
+        return Decision(self._road, instruction["below_kmh"], self._manner, avoids_tunnels)

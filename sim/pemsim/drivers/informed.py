@@ -41,7 +41,9 @@ def timetables(mission: Mission, rules: Rules) -> Iterator[TimetableDriver]:
     for manners in sorted(product(_MANNERS, repeat=len(targets)), key=lambda chosen: -chosen.count(Manner())):
         roads = [rehearsal(road, manner) for road, manner in enumerate(manners)]
         for leave_s in _junctions(mission, rules, roads, targets):
-            yield TimetableDriver(tuple((PARKED_S + np.cumsum(leave_s) - 30).tolist()), limits, manners)
+            yield TimetableDriver(
+                tuple((PARKED_S + np.cumsum(leave_s) - 45).tolist()), limits, manners, avoids_tunnels=True
+            )
 
 
 def _rehearse(mission: Mission, rules: Rules, road: int, manner: Manner, last: bool) -> _Rehearsal:

@@ -4,12 +4,11 @@ import numpy as np
 
 from pemsd.columns import Columns, Floats, Json
 from pemsim.drivers.mission import Mission
-from pemsim.drivers.traffic import LONGEST_PART_S
+from pemsim.drivers.traffic import DAY_S
 from pemsim.drivers.vehicle import PARKED_S, Vehicle
 from pemsim.model.analyser import RANGES
 from pemsim.model.weather import ZERO_C_K
 
-_DAY_S = 3 * LONGEST_PART_S + 600
 _ZERO_CHECK_S = (7200, 7260)
 _DRIFTED_AFTER_S = 3 * 3600
 _EXHAUST_GMOL = 28.9
@@ -21,12 +20,9 @@ _METRES_PER_DEG = 111_195
 class Instruments:
     def __init__(self, mission: Mission) -> None:
         self._mission, random = mission, mission.random("instruments")
-        self._noise = random.standard_normal((3, _DAY_S))
-        knots = np.arange(0, _DAY_S + 600, 600)
-        self._nox_wander = np.exp(np.interp(np.arange(_DAY_S), knots, random.normal(0, 0.25, len(knots))))
-        self._no_fix = np.zeros(_DAY_S, np.bool_)
-        for start_s in random.integers(0, _DAY_S, random.integers(0, 40)).tolist():
-            self._no_fix[start_s : start_s + random.integers(5, 70)] = True
+        self._noise = random.standard_normal((3, DAY_S))
+        knots = np.arange(0, DAY_S + 600, 600)
+        self._nox_wander = np.exp(np.interp(np.arange(DAY_S), knots, random.normal(0, 0.25, len(knots))))
 
     def read(self, vehicle: Vehicle, start: int, stop: int) -> Columns:
         """The samples of these seconds. A sample needs its neighbours, so the last second waits for the next."""
@@ -52,7 +48,7 @@ class Instruments:
             ppm = 1e6 * track.fuel_gs * per_fuel[gas] / _GAS_GMOL[gas] / mols + _AIR_CO2_PPM * (gas == "co2")
             return np.asarray(np.interp(second - mission.analyser_late_s, second, ppm) * gain * ~zeroing)
 
-        fix, everywhere = np.where(self._no_fix[second], np.nan, 1), np.ones(len(second))
+        fix, everywhere = np.where(track.in_tunnel, np.nan, 1), np.ones(len(second))
         samples = {f"{gas}_ppm": reading_ppm(gas) for gas in _GAS_GMOL} | {
             "time_s": second.astype(np.float64),
             "engine_speed_rpm": track.running * (600 + 600 * np.minimum(track.speed_kmh / 20, 1)),

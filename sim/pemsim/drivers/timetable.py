@@ -33,10 +33,12 @@ class TimetableDriver:
     leave_s: tuple[float, ...]  # for each road, on the day's clock
     below_kmh: tuple[float | None, ...]
     manners: tuple[Manner, ...] = (Manner(),) * 3
+    avoids_tunnels: bool = False
 
     def decide(self, time_s: float, road: int) -> Decision:
         wanted = road + (time_s >= self.leave_s[road])
-        return Decision(wanted if wanted < len(self.leave_s) else None, self.below_kmh[road], self.manners[road])
+        onward = wanted if wanted < len(self.leave_s) else None
+        return Decision(onward, self.below_kmh[road], self.manners[road], self.avoids_tunnels)
 
 
 def usual_timetable(mission: Mission, rules: Rules, trip_min: float = USUAL_TRIP_MIN) -> TimetableDriver:

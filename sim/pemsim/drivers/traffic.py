@@ -9,6 +9,7 @@ from pemsim.drivers.mission import Mission
 
 URBAN, RURAL, MOTORWAY = range(3)
 LONGEST_PART_S = 4 * 3600
+DAY_S = 3 * LONGEST_PART_S + 600
 _BETWEEN_JUNCTIONS_S = (60, 240)
 
 
@@ -52,6 +53,14 @@ def _motorway(random: np.random.Generator, congestion: float, light: bool) -> It
 def legs(mission: Mission, part: int) -> Iterator[Leg]:
     stream = (_urban, _rural, _motorway)[part]
     return stream(mission.random(f"traffic {part}"), mission.congestion[part], mission.kind.light)
+
+
+def tunnels(mission: Mission) -> list[int]:
+    """For each second of the day: 0 under the open sky, 1 in a tunnel that has a way round, 2 in one that has none."""
+    random, kinds = mission.random("tunnels"), np.zeros(DAY_S, np.int64)
+    for start_s in random.integers(0, DAY_S, random.integers(0, 40)).tolist():
+        kinds[start_s : start_s + random.integers(5, 70)] = random.integers(1, 3)
+    return list(kinds.tolist())
 
 
 def junctions_s(mission: Mission, part: int) -> list[int]:

@@ -29,6 +29,7 @@ class Decision:
     road: int | None  # None to leave the road and stop
     below_kmh: float | None = None
     manner: Manner = Manner()  # noqa: RUF009  (it is immutable)
+    avoids_tunnels: bool = False
 
 
 class Track(NamedTuple):
@@ -41,6 +42,7 @@ class Track(NamedTuple):
     coolant_c: Floats
     catalyst_c: Floats
     distance_m: Floats
+    in_tunnel: Floats
 
 
 class Vehicle:
@@ -49,6 +51,7 @@ class Vehicle:
         self._speed_ms, self._distance_m = speed_kmh / 3.6, 0.0
         self._coolant_c = self._catalyst_c = mission.ambient_c + 1
         self._rows: list[tuple[float, ...]] = []
+        self._tunnels = traffic.tunnels(mission)
         self._leaving = self.parked = False
         self._enter(road)
         self._park()
@@ -64,7 +67,9 @@ class Vehicle:
             if self.parked:
                 return
             self._turn_off(decision.road)
-            self._step(self._aim_kmh(decision), decision.manner.brisk)
+            self._step(
+                self._aim_kmh(decision), decision.manner.brisk, self._tunnels[len(self)] > decision.avoids_tunnels
+            )
 
     def _enter(self, road: int) -> None:
         self.road, self.on_road_s, self._road_m, self._leg_left_s = road, 0, 0.0, 0.0
@@ -90,7 +95,7 @@ class Vehicle:
         aim_kmh = self._leg.speed_kmh * (0.85 if pace == "slower" else 1.1 if brisk else 1)
         return min(aim_kmh, (decision.below_kmh or math.inf) - _BELOW_THE_LIMIT_KMH)
 
-    def _step(self, aim_kmh: float, brisk: bool) -> None:
+    def _step(self, aim_kmh: float, brisk: bool, in_tunnel: bool) -> None:
         mission, speed_ms, mass_kg = self.mission, self._speed_ms, self.mission.mass_kg
         rated_kw, hills = mission.max_power_kw, self._hills
         waves = 0.6 * math.sin(self._road_m / 900 + hills[0]) + 0.4 * math.sin(self._road_m / 270 + hills[1])
@@ -108,7 +113,8 @@ class Vehicle:
         self._speed_ms, self._distance_m = speed_ms + change_ms, self._distance_m + mean_ms
         self._road_m, self.on_road_s = self._road_m + mean_ms, self.on_road_s + 1
         self._warm(fuel_gs / rated_kw, max(power_kw, 0) / rated_kw)
-        self._rows.append((1, mean_ms * 3.6, power_kw, fuel_gs, self._coolant_c, self._catalyst_c, self._distance_m))
+        state = (self._coolant_c, self._catalyst_c, self._distance_m, in_tunnel)
+        self._rows.append((1, mean_ms * 3.6, power_kw, fuel_gs, *state))
         if self.parked:
             self._park()
 
@@ -118,4 +124,4 @@ class Vehicle:
         self._catalyst_c += (ambient_c + 110 + 330 * math.sqrt(load) - self._catalyst_c) * (0.002 + 0.012 * load)
 
     def _park(self) -> None:
-        self._rows += [(0, 0, 0, 0, self._coolant_c, self._catalyst_c, self._distance_m)] * PARKED_S
+        self._rows += [(0, 0, 0, 0, self._coolant_c, self._catalyst_c, self._distance_m, 0)] * PARKED_S
