@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from pemsd.columns import Columns, Json
 from pemsd.conformity.checks.base import FAIL
-from pemsd.guidance.demands import MOTORWAY, URBAN
+from pemsd.guidance.demands import MOTORWAY, URBAN, Band
 from pemsd.guidance.forecast import Forecast, make_forecast
 from pemsd.guidance.journey import Journey
 from pemsd.guidance.planner import Plan, make_plan
@@ -20,6 +20,7 @@ _WORK_ON, _WORK_OFF = 0.4, 1.2  # the slack to the upper work limit
 _SLOW_WARM_UP_S = 1500
 # A deadline moves only by more than this: seconds, and a share of the time that is left.
 _EARLIER, _LATER = (60, 0.2), (90, 0.3)
+_DEADLINE_SETTLES = 0.1  # of the time that is left
 _TOTALS_MOVE = 0.04
 _ROUTE_CHECKS = ("trip_shares", "trip_speeds", "test_length", "valid_windows", "gps_loss")
 
@@ -33,9 +34,9 @@ class Held(Generic[T]):
     value: T
     doubted_since_s: float | None = None
 
-    def then(self, seen: T, now_s: float) -> "Held[T]":
+    def then(self, seen: T, now_s: float, settles_s: float = _SETTLES_S) -> "Held[T]":
         since_s = now_s if self.doubted_since_s is None else self.doubted_since_s
-        return Held(seen) if seen == self.value or now_s - since_s >= _SETTLES_S else Held(self.value, since_s)
+        return Held(seen) if seen == self.value or now_s - since_s >= settles_s else Held(self.value, since_s)
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class Advice:
     part: int
     leaving: bool
     next_part: int | None  # None where leaving ends the trip
-    from_s: float  # on the samples' clock, as is `to_s`
-    to_s: float
+    from_s: Held[float]  # on the samples' clock, as is `to_s`
+    to_s: Held[float]
     counts_from_s: float
     pace: Held[str | None]
     load: Held[str | None]
@@ -54,21 +55,25 @@ class Advice:
     test_s: float
     work_kwh: float
 
+    @property
+    def leave_s(self) -> Band:
+        return self.from_s.value, max(self.from_s.value, self.to_s.value)
+
     def fits(self, journey: Journey) -> bool:
         return (self.started, self.part) == (bool(journey.samples), journey.part)
 
 
 def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Json, now_s: float) -> Advice:
-    forecast = make_forecast(journey, samples, checks)
-    plan = make_plan(journey.demands, forecast, journey.course.rules.windows.percentile)
     same = before if before and before.fits(journey) else None
-    from_s, to_s = plan.stay_s
-    may_leave = plan.may_leave and (plan.next_part is not None or _route_is_complete(journey, checks))
-    leaving = may_leave and (
-        from_s == 0 or bool(same and (same.leaving or (same.from_s <= now_s and from_s <= _LATER[0])))
-    )
+    finishing = bool(same and same.leaving and same.next_part is None)
+    forecast = make_forecast(journey, samples, checks, finishing)
+    plan = make_plan(journey.demands, forecast)
+    from_s, to_s = (Held(now_s + stay_s) for stay_s in plan.stay_s)
     if same:
-        from_s, to_s = _steady(same.from_s - now_s, from_s), _steady(same.to_s - now_s, to_s)
+        from_s, to_s = _steady(same.from_s, from_s.value, now_s), _steady(same.to_s, to_s.value, now_s)
+    may_leave = plan.may_leave and (plan.next_part is not None or _route_is_complete(journey, checks))
+    due = min(from_s.value - now_s, plan.stay_s[0]) <= 0 and max(from_s.value - now_s, plan.stay_s[0]) <= _SETTLES_S
+    leaving = may_leave and (due or bool(same and same.leaving))
     pace, more = (
         same.pace if same else Held[str | None](None),
         _load(journey, forecast, plan, same.load.value if same else None),
@@ -81,8 +86,8 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
         part=journey.part,
         leaving=leaving,
         next_part=same.next_part if same and same.leaving and leaving else plan.next_part,
-        from_s=now_s + from_s,
-        to_s=now_s + max(to_s, from_s),
+        from_s=from_s,
+        to_s=to_s,
         counts_from_s=now_s + forecast.uncounted_s,
         pace=pace.then(_pace(journey, forecast, plan, pace.value, load.value), now_s),
         load=load,
@@ -103,9 +108,12 @@ def _route_is_complete(journey: Journey, checks: Json) -> bool:
     )
 
 
-def _steady(held_s: float, new_s: float) -> float:
-    least_s, share = _LATER if new_s > held_s else _EARLIER
-    return new_s if abs(new_s - held_s) > max(least_s, share * held_s) else held_s
+def _steady(held: Held[float], new_s: float, now_s: float) -> Held[float]:
+    """The further away a deadline is, the more it takes to move it, and for longer."""
+    (least_s, share), left_s = _LATER if new_s > held.value else _EARLIER, held.value - now_s
+    if abs(new_s - held.value) <= max(least_s, share * left_s):
+        return Held(held.value)
+    return held.then(new_s, now_s, min(_DEADLINE_SETTLES * left_s, 2 * _SETTLES_S))
 
 
 def _steady_total(held: float, new: float) -> float:
@@ -145,8 +153,11 @@ def _load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None) -
     window_takes_too_long = forecast.urban_window_s and (asked or plan.work_slack < _WORK_ON)
     if in_town and (slow_to_warm or window_takes_too_long):
         return "more"
+    spare_share = plan.valid_share - demands.valid_share
+    if spare_share < (_WINDOWS_ON if asked else _WINDOWS_ON / 4):
+        return "more"
     needed = (
-        plan.valid_share < demands.valid_share + (_WINDOWS_OFF if asked else _WINDOWS_ON)
+        spare_share < (_WINDOWS_OFF if asked else _WINDOWS_ON)
         or (in_town and demands.needs_urban_window and (asked or forecast.urban_window_s))
         or (demands.needs_cold_window and not ranking.cold_count)
     )

@@ -26,6 +26,7 @@ class Demands:
     work_kwh: Band
     least_power_kw: float  # of a valid window, at the lowest threshold
     valid_share: float
+    dropped_share: float  # of the valid windows, by the percentile
     needs_urban_window: bool
     needs_cold_window: bool
 
@@ -59,6 +60,7 @@ def find_demands(course: Course) -> Demands:
         work_kwh=(low * whtc_kwh, high * whtc_kwh),
         least_power_kw=rules.windows.lowest_threshold_pct / 100 * max_power_kw,
         valid_share=rules.valid_windows.limit_pct / 100,
+        dropped_share=1 - rules.windows.percentile / 100,
         needs_urban_window=rules.urban_windows.pollutants != "none",
         needs_cold_window=rules.cold_warm_windows.applies,
     )

@@ -19,6 +19,7 @@ _RECENT_S, _RECENT_WEIGHT = 600, 0.25
 _COOLANT_TREND_S, _USUAL_WARMING_KS, _SLOWEST_WARMING_KS = 240, 0.07, 0.015
 _NEVER_HOT_AFTER_S = 3600
 _WITH_MORE_LOAD = 1.1  # times the least power of a valid window
+_RUN_OUT_KMH_S = 50 * 120
 _KNOTS = 32
 
 
@@ -46,18 +47,19 @@ class Forecast:
     cold_s: float  # until the vehicle may leave town
     urban_window_s: float  # in town, until a valid urban window closes
     urban_windows_s: float  # of window starts that have given one
+    run_out_kmh_s: float  # the distance that the last part's mean loses on the way to a place to stop
     test_s: float
     diluting_s: list[float]  # the lengths of test that would allow the lost positions, and the lost signals
     windows: list[Windows]
 
 
-def make_forecast(journey: Journey, samples: Columns, checks: Json) -> Forecast:
+def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: bool) -> Forecast:
     course, demands, step_s = journey.course, journey.demands, journey.step_s
     power_kw, doubt = _power_kw(journey)
     cold_s = _until_hot_s(journey, samples)
     latest_s = max(course.rules.trip_start.latest_s - journey.samples * step_s, step_s)
     uncounted_s = 0.0 if course.trip.start.time_s is not None else min(cold_s or math.inf, latest_s)
-    co2_per_kwh = _co2_per_kwh(journey)
+    cautious_kw = power_kw * (1 - doubt / 2)
     return Forecast(
         part=journey.part,
         done_s=np.array(course.trip.samples) * step_s,
@@ -70,11 +72,12 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json) -> Forecast:
         cold_s=max(cold_s, uncounted_s),
         urban_window_s=_until_urban_window_s(journey, float(power_kw[URBAN]), uncounted_s if journey.warm else cold_s),
         urban_windows_s=course.methods["work"].ranking.urban_count * step_s,
+        run_out_kmh_s=_RUN_OUT_KMH_S * demands.scale / (4 if finishing else 1),  # it may have begun
         test_s=journey.samples * step_s,
         diluting_s=_diluting_s(journey, checks),
         windows=[
-            _windows(journey, "work", demands.whtc_kwh, power_kw),
-            _windows(journey, "co2", demands.whtc_co2_kg, power_kw * co2_per_kwh),
+            _windows(journey, "work", demands.whtc_kwh, cautious_kw),
+            _windows(journey, "co2", demands.whtc_co2_kg, cautious_kw * _co2_per_kwh(journey)),
         ],
     )
 

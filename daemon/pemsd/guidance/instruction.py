@@ -26,9 +26,9 @@ def start(demands: Demands) -> Json:
 
 
 def drive(advice: Advice, demands: Demands, now_s: float) -> Json:
-    to_min = _rounded(math.floor((advice.to_s - now_s) / 60 + 0.5))
+    to_min = _rounded(math.floor((advice.leave_s[1] - now_s) / 60 + 0.5))
     if not advice.leaving:
-        from_min = _rounded(max(math.ceil((advice.from_s - now_s) / 60), 1))
+        from_min = _rounded(max(math.ceil((advice.leave_s[0] - now_s) / 60), 1))
         return _stay(advice, demands, from_min, max(to_min, from_min))
     when, timing = f"within {minutes(to_min)}" if to_min > 0 else "now", {"from_min": 0, "to_min": max(to_min, 0)}
     if advice.next_part is not None:

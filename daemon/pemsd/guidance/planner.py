@@ -23,9 +23,8 @@ _STAYS_S = 60 * np.concatenate(
 _ACROSS_THE_BAND = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
 _SHARE_MARGINS, _RESERVE_WHTC = (0.018, 0.035, 0.035), (0, 0.9, 1.2)  # by the number of parts to come
 _WORK_MARGIN_WHTC, _WINDOWS_MARGIN, _SPEED_MARGIN_KMH = 0.15, 0.1, 1.5
-_LOSS_MARGINS = (0.3, 0.4, 0.4)  # of the allowance
+_LOSS_MARGINS = (0.3, 0.55, 0.55)  # of the allowance
 _URBAN_MARGIN_S = 600
-_RUN_OUT_KMH_S = 45 * 120  # what the last part's mean loses on the way to a place to stop
 _BROKEN, _TIGHT = 6.0, 0.3
 _AS_GOOD = 0.3
 # A driver acts at the range's start. To move on, that must be near the best; to finish, what is won needs no margin.
@@ -55,12 +54,12 @@ def catch_up_kmh(band_kmh: Band) -> Band:
     return (low + 10, low + 5) if math.isinf(high) else (low + (high - low) / 3, high - (high - low) / 3)
 
 
-def make_plan(demands: Demands, forecast: Forecast, percentile: float) -> Plan:
+def make_plan(demands: Demands, forecast: Forecast) -> Plan:
     later = [part for part in demands.used if part > forecast.part]
-    plan = _Candidates(demands, forecast, later, percentile).best()
+    plan = _Candidates(demands, forecast, later).best()
     earlier = [part for part in demands.used if part < forecast.part]
     if demands.by_map and earlier and plan.outlook == "poor":  # by the map, a part may come back
-        return_plan = _Candidates(demands, forecast, earlier + later, percentile).best()
+        return_plan = _Candidates(demands, forecast, earlier + later).best()
         return plan if return_plan.outlook == "poor" else return_plan
     return plan
 
@@ -68,8 +67,8 @@ def make_plan(demands: Demands, forecast: Forecast, percentile: float) -> Plan:
 class _Candidates:
     """Arrays have a row for each stay, and a column for each choice of the other parts' shares."""
 
-    def __init__(self, demands: Demands, forecast: Forecast, others: list[int], percentile: float) -> None:
-        self._demands, self._forecast, self._others, self._percentile = demands, forecast, others, percentile
+    def __init__(self, demands: Demands, forecast: Forecast, others: list[int]) -> None:
+        self._demands, self._forecast, self._others = demands, forecast, others
         part, done_s = forecast.part, forecast.done_s
         self._least_s = max(forecast.cold_s, forecast.urban_window_s) if part == URBAN else 0.0
         self._stays_s = self._least_s + _STAYS_S * demands.scale
@@ -139,7 +138,7 @@ class _Candidates:
             coming_kmh = max(mean_kmh if part == MOTORWAY else min(mean_kmh, slower_kmh), faster_kmh)
             time_s = np.maximum(forecast.measured_s[part] + self.more_s[part], 1)
             end_kmh = coming_kmh + (mean_kmh - coming_kmh) * forecast.measured_s[part] / time_s
-            run_out_kmh = _RUN_OUT_KMH_S * self._demands.scale / time_s * (part == self._demands.used[-1])
+            run_out_kmh = forecast.run_out_kmh_s / time_s * (part == self._demands.used[-1])
             slacks.append(np.minimum(end_kmh - run_out_kmh - low, high - end_kmh) / _SPEED_MARGIN_KMH)
         return slacks
 
@@ -169,7 +168,7 @@ class _Candidates:
             return 0.0
         urban_s = forecast.urban_windows_s + self._stays_s[:, None] - forecast.urban_window_s
         last_window_s = 3600 * self._demands.whtc_kwh / forecast.power_kw[self._demands.used[-1]]
-        dropped_s = (1 - self._percentile / 100) * (self.trip_s - last_window_s)
+        dropped_s = self._demands.dropped_share * (self.trip_s - last_window_s)
         return np.asarray(_SPARE_URBAN_WEIGHT * np.clip(1 - urban_s / np.maximum(dropped_s, 1), 0, 1))
 
     def _window_slack(self, valid_share: Floats) -> Floats:

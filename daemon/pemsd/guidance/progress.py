@@ -17,7 +17,7 @@ def describe_parts(journey: Journey, advice: Advice | None, now_s: float) -> Jso
         band_s = [advice.trip_s * share for share in demands.shares[part]] if advice else None
         if advice and part == advice.part and part in demands.used:
             counted_from_s = max(now_s, advice.counts_from_s) - summary["duration_s"]
-            band_s = [max(end_s - counted_from_s, 0) for end_s in (advice.from_s, advice.to_s)]
+            band_s = [max(end_s - counted_from_s, 0) for end_s in advice.leave_s]
         state = "current" if part == journey.part else "done" if part < journey.part else "ahead"
         described[name] = {
             "state": state if part in demands.used or state == "current" else "unused",

@@ -11,7 +11,7 @@ from pemsd.compare import ZERO_C_K
 from pemsd.guidance.advice import Advice
 from pemsd.guidance.journey import Journey
 from pemsd.guidance.speedometer import HOLD_S
-from pemsd.guidance.words import PART_NAMES, signal_name
+from pemsd.guidance.words import PART_NAMES, signal_name, source_name
 
 ALARM, NOTICE = "alarm", "notice"
 _WORK_LEFT_WHTC = {ALARM: 0.25, NOTICE: 0.6}
@@ -66,7 +66,7 @@ def _sources(scene: Scene) -> Iterator[Caution]:
     key_off = _highest(column(scene.recent(0), "key_off_inferred")) == 1
     testing = scene.journey.samples and scene.instruction["action"] != "done"
     for name, source in scene.sources.items():
-        label = {"can": "the vehicle", "gps": "the GPS"}.get(name, name)
+        label = source_name(name)
         if source["state"] == "down":
             yield Caution(f"source.{name}", ALARM, f"The connection to {label} is lost. Tell the engineer.")
         elif source["state"] == "stale" and testing and name == "gps":

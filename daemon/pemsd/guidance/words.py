@@ -19,5 +19,10 @@ def signal_name(channel: str) -> str:
     return names.get(channel) or f"The {LABELS.get(species, species)} reading"
 
 
+def source_name(name: str) -> str:
+    usual = {"can": "vehicle", "gps": "GPS", "gas": "analyser", "efm": "flow meter", "weather": "weather probe"}
+    return f"the {usual[name]}" if name in usual else name
+
+
 def minutes(count: int, more: str = "") -> str:
     return f"{count} {more}minute{'s' * (count != 1)}"

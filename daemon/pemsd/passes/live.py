@@ -7,6 +7,7 @@ from pemsd.emissions.responses import Responses
 from pemsd.guidance.guide import Guide
 from pemsd.passes.delays import describe_alignment
 from pemsd.passes.outcome import Outcome, Provenance, conclude
+from pemsd.passes.roads import roads_for_live_pass
 from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
 from pemsd.recording.records import Batch, Capture, Progress
 from pemsd.settings.setup import Setup
@@ -72,6 +73,7 @@ class LivePass:
 
 def replay_live(setup: Setup, capture: Capture, progress: Progress) -> Outcome:
     live = LivePass(setup, capture, guided=False)
+    live.assessor.use_roads(roads_for_live_pass(setup, capture))
     for batch in capture.batches(progress):
         live.feed(batch)
     return live.finish()
