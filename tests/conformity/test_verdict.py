@@ -137,3 +137,8 @@ def test_the_time_accelerating_decelerating_cruising_and_stopped_is_reported():
     made.put("vehicle_speed_kmh", np.interp(made["time_s"] % 100, [0, 20, 60, 70.5, 100], [2, 42, 42, 0, 0]))
     shares = {kind: figures["share_pct"] for kind, figures in result_of(made)["driving"].items()}
     assert shares == {"accelerating": 21, "decelerating": 10, "cruising": 40, "stopped": 29}
+
+
+def test_a_gap_in_a_table_s_own_power_is_not_filled_from_its_torque():
+    result = result_of(trip().put("engine_power_kw", 90).blank("engine_power_kw", 900, 910))
+    assert result["test"]["left_out_s"]["missing"] == 10

@@ -12,6 +12,7 @@ from tests.tables.saved import FORMS, HEADER, ROWS, save
 
 ODD_CELLS = ["", " ", " 7 ", "nan", "-NaN", "+nan", "inf", "1e999", "1e3", "5-", "NA", "1.234", "1,234", "1.234.567"]
 ODD_CELLS += ["0x10", "1_0", "٣", "1.5e", '"3"', "yes", "#", ".", "1;2", "2\t", "\n", "\x0c3", "3\x00", "1,5", "2.5"]
+ODD_CELLS += [".-5", ",-5", "-.5", "-", "-.", "5.", "--1", "1-2", "1..2", "007", "0.12345678901234567", "9" * 20]
 
 
 def reading(path):
@@ -59,16 +60,18 @@ def test_text_columns_and_empty_cells_keep_a_table_regular(tmp_path, separator, 
     assert assert_same_both_ways(save(tmp_path / "trip.csv", content))
 
 
-@settings(max_examples=300)
+@settings(max_examples=400)
 @given(
     st.sampled_from([",.", ";,", ";.", "\t,"]),
     st.lists(st.tuples(st.integers(1, 6), st.integers(0, 6), st.sampled_from(ODD_CELLS)), max_size=3),
     st.sampled_from(["", "\n"]),
+    st.booleans(),
 )
-def test_malformed_cells_and_rows(tmp_path_factory, marks, changes, end):
+def test_malformed_cells_and_rows(tmp_path_factory, marks, changes, end, numbers_only):
     rows = table(marks[1])
     for row, column, cell in changes:
         rows[row][column] = cell
+    rows = [[row[0], row[2], *row[4:]] for row in rows] if numbers_only else rows
     content = "\n".join(marks[0].join(row) for row in rows) + end
     assert_same_both_ways(save(tmp_path_factory.getbasetemp() / "odd.csv", content))
 
@@ -78,3 +81,11 @@ def test_a_spoilt_time_among_regular_ones(tmp_path, stamp):
     rows = [row[1:] for row in table(".")]
     rows[5][0] = stamp
     assert_same_both_ways(save(tmp_path / "trip.csv", "\n".join(map(",".join, rows))))
+
+
+def test_decimals_of_any_length_give_the_nearest_float(read):
+    random = np.random.default_rng(1)
+    for most in (14, 18):
+        cells = [f"{random.uniform(-9, 9):.{random.integers(0, most)}f}" for _ in range(3000)]
+        content = "time_s,nox_ppm\n" + "".join(f"{index},{cell}\n" for index, cell in enumerate(cells))
+        assert read(content).columns["nox_ppm"].tolist() == [float(cell) for cell in cells]

@@ -1,6 +1,7 @@
 """What each analyser read on zero gas and on span gas."""
 
 import math
+import statistics
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -70,7 +71,8 @@ def table_zero_responses(samples: Columns, step_s: float, response_s: float) -> 
             continue
         for name in (name for name in GASES if name in samples):
             values = samples[name][start:stop]
-            if np.count_nonzero(~np.isnan(values)) * step_s >= response_s - 1e-9:
+            values = values[~np.isnan(values)]
+            if len(values) * step_s >= response_s - 1e-9:
                 middle_s = float(samples["time_s"][start:stop].mean())
-                found.setdefault(name, []).append(Response("zero", middle_s, float(np.nanmedian(values))))
+                found.setdefault(name, []).append(Response("zero", middle_s, statistics.median(values.tolist())))
     return found

@@ -39,7 +39,8 @@ def find_layout(lines: list[str], table: Table) -> Layout:
     given = table.separator or (declared[1] if declared else None)
     if given and (given.isalnum() or given in '"\r\n.'):
         raise TableError(f"table.separator cannot be {given!r}.")
-    tries = {mark: list(split_rows(head, 0, mark, lenient=True)) for mark in given or _SEPARATORS}
+    marks = given or [mark for mark in _SEPARATORS if any(mark in line for line in head)]
+    tries = {mark: list(split_rows(head, 0, mark, lenient=True)) for mark in marks}
     mapped = {squash(column.name) for column in table.columns.values() if column.name}
     best, found = 1, None
     for separator, rows in tries.items():

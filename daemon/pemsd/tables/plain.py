@@ -15,6 +15,8 @@ from pemsd.tables.sheet import Heading, Sheet
 
 _CHUNK_ROWS = 2048
 _SAMPLED_ROWS = 40
+_LONGEST_DECIMAL = 16  # characters
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(_LONGEST_DECIMAL)])
 _PLAIN = re.compile(r" *(?:[-+]?[\d.,]+(?:e[-+]?\d+)?|nan)? *", re.I | re.A)
 
 
@@ -84,7 +86,9 @@ def read_plain(lines: list[str], end: int, layout: Layout) -> PlainSheet | None:
     gaps = any(not cells[index] for cells in sample for index in numeric)
     for start in range(0, len(rows), _CHUNK_ROWS):
         part = rows[start : start + _CHUNK_ROWS]
-        chunk = None if gaps else _load(part, layout, numeric, decimal, gaps=False)
+        chunk = _load_short_decimals(part, separator, decimal, width) if len(numeric) == width else None
+        if chunk is None and not gaps:
+            chunk = _load(part, layout, numeric, decimal, gaps=False)
         if chunk is None and (chunk := _load(part, layout, numeric, decimal, gaps=True)) is None:
             return None
         values[:, start : start + _CHUNK_ROWS] = chunk.T
@@ -98,6 +102,34 @@ def read_plain(lines: list[str], end: int, layout: Layout) -> PlainSheet | None:
         {layout.headings[index]: column for index, column in zip(numeric, values, strict=True)},
         decimal,
     )
+
+
+def _load_short_decimals(rows: list[str], separator: str, decimal: str, width: int) -> Floats | None:
+    """numpy reads integers three times as fast. Up to 15 digits over a power of ten give the very same float."""
+    text = "\n".join([*rows, ""]).encode()
+    if text.translate(None, f"0123456789-\n{separator}{decimal}".encode()):
+        return None
+    data = np.frombuffer(text, np.uint8)
+    marks = np.flatnonzero((data == ord(separator)) | (data == ord("\n")) | (data == ord(decimal)))
+    is_point = data[marks] == ord(decimal)
+    ends, points = marks[~is_point], np.flatnonzero(is_point)
+    sizes = np.diff(ends, prepend=-1) - 1
+    if len(ends) != len(rows) * width or sizes.max() > _LONGEST_DECIMAL or not all(rows):
+        return None
+    if is_point[points + 1].any() or (data[marks[points] + 1] == ord("-")).any():
+        return None
+    digits = text if sizes.all() else np.insert(data, ends[sizes == 0], ord("0")).tobytes()
+    lines = digits.translate(None, decimal.encode()).decode().split("\n")
+    try:
+        values = np.loadtxt(lines, np.int64, delimiter=separator, comments=None, ndmin=2).astype(float)
+    except ValueError:
+        return None
+    if values.shape != (len(rows), width):
+        return None
+    cells = values.reshape(-1)
+    cells[points - np.arange(len(points))] /= _POWERS_OF_TEN[marks[points + 1] - marks[points] - 1]
+    cells[sizes == 0] = np.nan
+    return values
 
 
 def _load(rows: list[str], layout: Layout, numeric: list[int], decimal: str, gaps: bool) -> Floats | None:

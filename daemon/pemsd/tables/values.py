@@ -94,7 +94,10 @@ def _screen(sheet: Sheet, choice: Choice, raw: Floats, notes: list[str]) -> Floa
     target, spelling = choice.meaning.target, choice.meaning.spelling
     if spelling:
         channel = spelling.channel
-        values = channel.screen(spelling.convert(raw))
+        values = spelling.convert(raw)
+        if not ((values < channel.low) | (values > channel.high)).any():
+            return values
+        values = channel.screen(values)
         allowed = f"{channel.low:g} to {channel.high:g} {symbol(channel.unit)}".strip()
     elif target == "zone":
         values, allowed = np.where(np.isin(raw, (0, 1, 2)), raw, np.nan), "0, 1 and 2"
