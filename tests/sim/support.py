@@ -9,7 +9,7 @@ import numpy as np
 from pemsd.cli.main import app
 from pemsim.model.day import simulate
 from pemsim.model.grid import per_second
-from pemsim.truth import true_seconds
+from pemsim.truth import gas_check_seconds, recorded_delays_s, true_seconds
 
 TOTALS = ("work_kwh", "co2_kg", "nox_g", "co_g", "thc_g")
 ANY_PORTS = ("--broker-port", "0", "--tablet-port", "0")
@@ -51,14 +51,16 @@ def replay(recording, out):
     return result_of(out, "replay", recording)
 
 
-def by_the_law(scenario):
+def by_the_law(scenario, whole_test=False):
     """What the law's formula makes of perfect instruments at 1 Hz: about 0.5 % less than the true masses."""
     day = simulate(scenario)
     true = true_seconds(day)
-    exhaust_kg = true["exhaust_flow_kgh"] / 3600 * true["evaluated"]
+    counted = true["in_test" if whole_test else "evaluated"]
+    unmeasured = gas_check_seconds(day, recorded_delays_s(day)["analyser_s"])
+    exhaust_kg = true["exhaust_flow_kgh"] / 3600 * counted * ~unmeasured
     u_values = {"co2_kg": 0.001517e-3, "nox_g": 0.001586, "co_g": 0.000966, "thc_g": 0.000482}
     masses = {key: u * per_second(day.exhaust.ppm(key.split("_")[0])) @ exhaust_kg for key, u in u_values.items()}
-    return masses | {"work_kwh": true["engine_power_kw"] @ true["evaluated"] / 3600}
+    return masses | {"work_kwh": true["engine_power_kw"] @ counted / 3600}
 
 
 def errors_pct(measured, true):

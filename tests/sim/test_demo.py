@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 from pemsim.bench.operator import Operator
+from pemsim.scenario import Scenario
 from tests.daemon import wait_for
-from tests.sim.support import ANY_PORTS, TIMEOUT_S, assert_totals, command, complaints, read_json, run
+from tests.sim.support import ANY_PORTS, TIMEOUT_S, assert_totals, by_the_law, command, complaints, read_json, run
 
 SHORT = ("--minutes", 1, "--no-gas-checks")
 
@@ -35,9 +36,13 @@ def test_the_demo_is_a_valid_test_that_passes(demo):
     assert result["vehicle"]["vin"] == "XPEMSS1MULATED001"
 
 
-@pytest.mark.parametrize("span", ["totals", "test_totals"])
-def test_the_demos_work_and_masses_are_within_one_percent_of_the_truth(demo, span):
-    assert_totals(read_json(demo / "result.json")[span], read_json(demo / "truth.json")[span], 1)
+def test_the_demos_work_and_masses_are_within_one_percent_of_the_truth(demo):
+    assert_totals(read_json(demo / "result.json")["totals"], read_json(demo / "truth.json")["totals"], 1)
+
+
+def test_the_whole_tests_totals_are_the_laws_formula_over_all_that_could_be_measured(demo):
+    """The truth holds the exhaust during the zero check too, so it is no reference here."""
+    assert_totals(read_json(demo / "result.json")["test_totals"], by_the_law(Scenario(), whole_test=True), 1)
 
 
 def test_replay_gives_exactly_the_daemons_files(demo, tmp_path):
