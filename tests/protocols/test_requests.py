@@ -140,6 +140,11 @@ def test_an_rts_is_answered_and_the_message_acknowledged_and_read(engine, grants
     assert decode(bus).facts["vin"] == VIN[:-1].decode()
 
 
+def test_a_bus_that_only_answers_is_not_taken_to_wake_each_time():
+    bus = run(130, engine_by_rts())
+    assert (len(said(bus, "18EE")), len(said(bus, "1CEC00FB#13"))) == (1, 3)
+
+
 def test_a_sender_that_stays_silent_is_asked_twice_more_and_then_aborted():
     bus = run(10, engine_by_rts(lost=[1, 2, 3] * 3))
     assert said(bus, "1CEC") == ["1CEC00FB#110301FFFFECFE00"] * 3 + ["1CEC00FB#FF03FFFFFFECFE00"]

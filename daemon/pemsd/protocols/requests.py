@@ -13,6 +13,7 @@ _REQUEST_PGN, _CLAIM_PGN, _ACKNOWLEDGE_PGN = 59904, 60928, 59392
 _EC1_PGN, _HOURS_PGN, _EEC4_PGN, _EEC17_PGN = 65251, 65253, 65214, 64587
 _WANTED = (_EC1_PGN, diagnostics.VIN_PGN, diagnostics.DM19_PGN, diagnostics.DM5_PGN, _HOURS_PGN, _EEC4_PGN, _EEC17_PGN)
 _OUR_PGNS = (_REQUEST_PGN, _ACKNOWLEDGE_PGN, transport.CONNECTION_PGN)  # an adapter may echo these
+_DIALOGUE_PGNS = {*_WANTED, *_OUR_PGNS, _CLAIM_PGN, transport.DATA_PGN}  # these come also from a bus that only answers
 _ENGINE, _NO_ADDRESS, _EVERYONE = 0, 254, 255
 _SPARE_ADDRESSES = range(128, 248)
 _DATA_LOGGER = 130  # the NAME's function
@@ -56,6 +57,7 @@ class Requester:
 
     def __init__(self, preferred_address: int, logger_name: str) -> None:
         self._preferred, self._name = preferred_address, node_name(logger_name)
+        self._free_ns = 0
         self.opened(0)
 
     def opened(self, now_ns: int) -> None:
@@ -63,7 +65,7 @@ class Requester:
         self._taken: set[int] = set()
         self._connections: dict[int, _Connection] = {}
         self._outbox: deque[tuple[int, bytes]] = deque()
-        self._heard_ns = self._free_ns = now_ns
+        self._heard_ns, self._free_ns = now_ns, max(self._free_ns, now_ns)
         self._post(_REQUEST_PGN, _EVERYONE, _CLAIM_PGN.to_bytes(3, "little"))
         self._turn_ns = now_ns + _SURVEY_NS
 
@@ -114,13 +116,14 @@ class Requester:
         assert not isinstance(data, bytes)
         for frame in data:
             if frame.flags & _KIND == _J1939:
-                if now_ns - self._heard_ns > _ASLEEP_NS:  # units that have just woken have not heard our claim
-                    self.opened(now_ns)
-                self._heard_ns = now_ns
                 self._hear(now_ns, frame.id >> 8 & 0x3FFFF, frame.id & 0xFF, frame.data)
 
     def _hear(self, now_ns: int, group: int, sender: int, data: bytes) -> None:
         pgn, to = (group & 0x3FF00, group & 0xFF) if group >> 8 & 0xFF < 240 else (group, _EVERYONE)
+        if pgn not in _DIALOGUE_PGNS:
+            if now_ns - self._heard_ns > _ASLEEP_NS:  # units that have just woken have not heard our claim
+                self.opened(now_ns)
+            self._heard_ns = now_ns
         if sender == self.address and (pgn in _OUR_PGNS or data == self._name):
             return
         self._taken.add(sender)
