@@ -45,7 +45,7 @@ def _record(day: Day, analyser: Analyser, setup: Setup, folder: Path, progress: 
         for batch in day_batches(day):
             if start_s == 0:
                 batch.events[:0] = [Event(0, "link", {"source": name, "up": True, "reason": ""}) for name in SOURCES]
-            batch.serial[ANALYSER] = _dialogue(device, start_s, batch, day.scenario.poll_hz)
+            batch.serial = {**batch.serial, ANALYSER: _dialogue(device, start_s, batch, day.scenario.poll_hz)}
             writer.write(batch)
             start_s = batch.until_ns // SECOND_NS
             progress(start_s / day.schedule.length_s)

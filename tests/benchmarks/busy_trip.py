@@ -69,8 +69,8 @@ def _in_seconds(batch, start_s):
 def _later(batch, by_ns, actions):
     batch.until_ns += by_ns
     batch.frames["t_ns"] += by_ns
-    for items in batch.serial.values():
-        items[:] = [item._replace(t_ns=item.t_ns + by_ns) for item in items]
+    for transfers in batch.serial.values():
+        transfers.t_ns += by_ns
     kept = (event for event in batch.events if event.detail.get("action") not in {"start", "finish", "close"} - actions)
     batch.events = [event._replace(t_ns=event.t_ns + by_ns) for event in kept]
     return batch

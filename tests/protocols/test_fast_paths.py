@@ -7,6 +7,7 @@ from collections import Counter
 from functools import reduce
 from itertools import pairwise
 from operator import xor
+from unittest.mock import patch
 
 import can
 import cantools
@@ -25,6 +26,7 @@ from pemsd.protocols.lines import LinesDecoder
 from pemsd.protocols.nmea import NmeaDecoder
 from pemsd.protocols.signals import Field
 from pemsd.recording.records import Event, Transfer, unpack_frames
+from pemsd.recording.transfers import Transfers
 from pemsd.resources import resource
 from pemsd.settings.model import Instrument
 from pemsim.wire import slcan
@@ -122,14 +124,14 @@ def test_a_stream_of_real_and_spoiled_sentences(real_sentences, monkeypatch):
     lines = [spoiled(line, chance) if chance.random() < 0.2 else line for line in lines]
     reads = [Transfer(index * 10**8, b"".join(lines[index : index + 2])) for index in range(0, len(lines), 2)]
 
-    def decode():
+    def decode(blocks):
         decoder = NmeaDecoder()
-        return outcome(decoder, [decoder.feed(reads, 10**15)])
+        return outcome(decoder, [*(decoder.feed(block, block[-1].t_ns) for block in blocks), decoder.feed([], 10**15)])
 
-    quick = decode()
+    quick = decode([reads])
     monkeypatch.setattr(nmea_sentences, "_WHOLE_LINES", NEVER)
     monkeypatch.setattr(nmea_sentences, "parse_usual", lambda _: None)
-    assert quick == decode()
+    assert quick == decode([read] for read in reads)
     assert min(quick[2]["fixes"], quick[2]["rejected"]) > 100
 
 
@@ -145,48 +147,51 @@ def test_numbers_in_bulk(texts):
         ({}, b"%d.5,1.8E2\r\n"),
         ({"separator": ";", "decimal": ","}, b"%d,5; -3\n"),
         ({"separator": " ", "prefix": "$EFM"}, b"$EFM %d  180\r"),
-        ({"separator": "\t"}, b"%d\t180\n"),
+        ({"separator": "\t"}, b"%d\t+180\t7\n"),
     ],
 )
 def test_lines_in_bulk_and_read_by_read(options, form):
     instrument = Instrument(name="efm", protocol="lines", port="x", channels=["exhaust_flow_kgh", "co_ppm"], **options)
     chance, quick, plain = random.Random(3), LinesDecoder(instrument), LinesDecoder(instrument)
-    plain._usual, blocks = None, []
+    plain._read_usual, blocks = lambda _: False, []
     for block in range(300):
         text = b"".join(form % number for number in range(12))
         text = spoiled(text, chance) if block % 3 else text
-        cuts = sorted(chance.sample(range(len(text)), 24))
-        pieces = [text[a:b] for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
-        opening = [Event(block * 100, "link", {})] * (block % 50 == 49)
-        blocks.append(opening + [Transfer(block * 100 + index, piece) for index, piece in enumerate(pieces)])
-    one_by_one, read = [], quick._line
-    quick._line = lambda *line: (one_by_one.append(line), read(*line))
-    assert outcome(quick, list(map(quick.feed, blocks))) == outcome(plain, list(map(plain.feed, blocks)))
-    assert 0 < len(one_by_one) < 2 * 300 * 12 / 3
+        cuts = sorted(chance.sample(range(len(text)), 40))
+        reads = [Transfer(block * 100 + at, text[a:b]) for at, (a, b) in enumerate(pairwise([0, *cuts, None]))]
+        reads.insert(9, Transfer(reads[9].t_ns, b"poll\r", sent=True))
+        blocks.append([Event(block * 100, "link", {}), *reads] if block % 50 == 49 else Transfers.of(reads))
+    with patch.object(quick._fields, "add_all", wraps=quick._fields.add_all) as in_bulk:
+        assert outcome(quick, list(map(quick.feed, blocks))) == outcome(plain, list(map(plain.feed, blocks)))
+    assert 100 < in_bulk.call_count < 300
 
 
 class PlainAkDecoder(ak.AkDecoder):
     _last_state = property(lambda _: None, lambda *_: None)
 
 
-def test_an_analysers_usual_replies(monkeypatch):
+def test_an_analysers_replies_in_bulk_and_one_by_one():
     instrument = Instrument(name="gas", protocol="ak", port="x", channels=["co2_ppm", "skip", "nox_ppm"])
-    replies = {
-        "AKON": [b"81234.5 41.2 1.87E2"] * 8 + [b"1 # #3", b"K0 1 2 3", b"1 2", b"BS", b"1 2 3 4"],
-        "ASTZ": [b"SREM SMGA"] * 4 + [b"SREM SNGA", b"BS"],
-    }
+    usual = {"AKON": b"81234.5 41.2 1.87E2", "ASTZ": b"SREM SMGA"}
+    unusual = {"AKON": [b"1 # #3", b"K0 1 2 3", b"1 2", b"BS", b"1 2 3 4"], "ASTZ": [b"SREM SNGA", b"BS"]}
     chance, records, t_ns = random.Random(4), [], 0
-    for code in chance.choices(list(replies), (3, 1), k=4000):
-        reply = b"\x02 %s 0 %s\x03" % (code.encode(), chance.choice(replies[code]))
-        reply = (spoiled(reply, chance) if chance.random() < 0.2 else reply) * chance.choice([1] * 9 + [2])
-        cut, late_ns = chance.randrange(len(reply)), chance.choice([10**7] * 20 + [2 * 10**9])
-        records += [Transfer(t_ns, ak.request(code), True), Transfer(t_ns, reply[:cut])]
-        records.append(Transfer(t_ns := t_ns + late_ns, reply[cut:]))
+    for code in chance.choices(list(usual), (3, 1), k=6000):
+        mishap = chance.choice(["words", "bytes", "bytes", "twice", "late", "none", "empty", *[""] * 90])
+        reply = b"\x02 %s 0 %s\x03" % (
+            code.encode(),
+            chance.choice(unusual[code]) if mishap == "words" else usual[code],
+        )
+        reply = {"bytes": spoiled(reply, chance), "twice": reply * 2, "none": b""}.get(mishap, reply)
+        cut = len(reply) if mishap == "empty" else chance.randrange(len(reply) or 1)
+        records += [Transfer(t_ns, ak.request(code), True), Transfer(t_ns + 1, reply[:cut])]
+        t_ns += 2 * 10**9 if mishap == "late" else 10**7
+        records.append(Transfer(t_ns, reply[cut:]))
     quick, plain = ak.AkDecoder(instrument), PlainAkDecoder(instrument)
-    found = outcome(quick, [quick.feed(records[start : start + 100]) for start in range(0, len(records), 100)])
-    monkeypatch.setattr(ak, "_USUAL_VALUES", NEVER)
+    with patch.object(quick._fields, "add_all", wraps=quick._fields.add_all) as in_bulk:
+        found = outcome(quick, [quick.feed(Transfers.of(records[at : at + 40])) for at in range(0, len(records), 40)])
     assert found == outcome(plain, [plain.feed(records)])
-    assert min(found[2][name] for name in ("samples", "late_replies", "too_few_fields", "unanswered")) > 100
+    assert min(found[2][name] for name in ("samples", "late_replies", "too_few_fields", "unanswered")) > 5
+    assert 100 < in_bulk.call_count < len(records) / 40
 
 
 def test_a_real_bus_over_slcan_is_read_as_python_can_reads_it(shared, tmp_path):

@@ -94,6 +94,6 @@ def _interleave(queues: dict[str, _Queue], progress: Progress) -> Iterator[Batch
         if "can" in filled:
             batch.frames = filled["can"].take(until_ns)
         if "gps" in filled and len(fixes := filled["gps"].take(until_ns)):
-            batch.serial["gps"] = [Transfer(t_ns, data) for t_ns, data in fixes.tolist()]
+            batch.serial = {"gps": [Transfer(t_ns, data) for t_ns, data in fixes.tolist()]}
         yield batch
         progress(sum(queue.done_bytes for queue in queues.values()) / total_bytes)

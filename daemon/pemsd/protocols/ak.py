@@ -2,14 +2,18 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from pemsd.columns import SECOND_NS
+import numpy as np
+
+from pemsd.columns import SECOND_NS, Bools
 from pemsd.protocols.diagnostics import printable
-from pemsd.protocols.fields import FieldReader
+from pemsd.protocols.fields import BULK_RECORDS, USUAL_NUMBER, FieldReader
 from pemsd.protocols.readings import Decoded
 from pemsd.recording.records import Event, Transfer
+from pemsd.recording.transfers import Transfers
 from pemsd.settings.model import SKIP, Instrument
 
 STX, ETX = b"\x02", b"\x03"
@@ -17,7 +21,8 @@ _MAX_TELEGRAM = 4096
 _CHANNEL = re.compile(r"K(\d{1,3})", re.ASCII)
 # The filler after STX may be any byte, STX and ETX too, so the code marks the start.
 _REPLY = re.compile(rb"(?s)(?:.*\x02.)?([A-Z0-9?]{4}) +(\d)(\s.*|)\Z")
-_USUAL_VALUES = re.compile(rb"(?s)\x02.AKON \d ([-+.0-9Ee# ]{1,4000})")
+_USUAL_REPLIES = rb"(?:\x02[^\x03]AKON [0-9](?: {1,9}+%s){%d} ?\x03)++"
+_CODE, _VALUES_AT, _MOST_USUAL_VALUES = range(2, 6), 8, 50  # places in a telegram; so many fit the longest one
 ERRORS = {"BS": "busy", "SE": "syntax error", "DF": "bad data", "NA": "not available", "OF": "not in remote mode"}
 # SNKA, SEKA and SATK store a new calibration, which would hide drift. They cannot be sent.
 _SENDABLE = ("AKON", "ASTZ", "ASTF", "AKEN", "SREM", "SMGA", "SNGA", "SEGA")
@@ -108,50 +113,73 @@ class AkDecoder:
     def identity(self) -> str | None:
         return self._said.get("AKEN")
 
-    def feed(self, records: list[Transfer | Event]) -> Decoded:
-        """The two replies that come all day are taken on the spot: plain values, and a state that has not changed."""
+    def feed(self, records: Sequence[Transfer | Event]) -> Decoded:
         events: list[Event] = []
-        rest, asked, asked_ns = self._rest, self._asked, self._asked_ns
-        times_ns, rows, least = self._fields.times_ns, self._fields.rows, len(self._instrument.channels)
-        size = unanswered = samples = states = 0
-        for record in records:
-            if isinstance(record, Event):
-                rest, asked = b"", None
-                continue
-            t_ns, data, sent = record
-            if sent:
-                unanswered += asked is not None
-                rest, asked, asked_ns = b"", data[2:6], t_ns
-                continue
-            size += len(data)
-            *telegrams, rest = (rest[-_MAX_TELEGRAM:] + data).split(ETX)
-            awaited = asked if t_ns - asked_ns <= self._timeout_ns else None
-            for telegram in telegrams:
-                usual = awaited == b"AKON" and not self._said.get("AKON error") and _USUAL_VALUES.fullmatch(telegram)
-                if usual and len(values := usual[1].decode().split()) >= least:
-                    times_ns.append(t_ns)
-                    rows.append(values)
-                    samples += 1
-                elif awaited == b"ASTZ" and telegram == self._last_state:
-                    self._state_ns = t_ns
-                    states += 1
-                elif not self._answers(t_ns, awaited, telegram, events):
-                    continue
-                asked = awaited = None
-        self._rest, self._asked, self._asked_ns = rest, asked, asked_ns
-        self.counts += Counter(bytes=size, unanswered=unanswered, samples=samples, replies=samples + states)
+        if isinstance(records, Transfers) and len(records) >= BULK_RECORDS and records.sent.any():
+            first, last = np.flatnonzero(records.sent)[[0, -1]]
+            place = np.arange(len(records))
+            self._follow(records.where(place < first), events)
+            taken = self._take_usual_values(records, (place >= first) & (place < last))
+            records = records.where((place >= first) & ~taken)
+        self._follow(records, events)
         return Decoded(self._fields.take(), events)
 
-    def _answers(self, t_ns: int, awaited: bytes | None, telegram: bytes, events: list[Event]) -> bool:
-        """The way for any telegram. Says whether it was the reply that was awaited."""
-        code, reply = None if awaited is None else awaited.decode("latin-1"), parse(telegram)
-        if code is None or reply is None or not reply.answers(code):
-            self.counts["late_replies"] += reply is not None
-            return False
-        events += self._reply(t_ns, code, reply)
-        if code == "ASTZ":
-            self._last_state = None if reply.error else telegram
-        return True
+    def _take_usual_values(self, records: Transfers, whole: Bools) -> Bools:
+        """Takes the AKON exchanges among these whole ones at once, if each has one timely reply of usual numbers."""
+        nothing, content = np.zeros(len(records), bool), np.frombuffer(records.content, np.uint8)
+        requests = np.flatnonzero(records.sent)
+        if self._said.get("AKON error") or (records.sizes[requests] < _CODE.stop).any():
+            return nothing
+        codes = content[(records.ends - records.sizes)[requests, None] + _CODE].view("S4")[:, 0]
+        asking = (codes == b"AKON") & whole[requests]
+        taken = asking[records.sent.cumsum() - 1] & whole
+        firsts, lasts = requests[asking], requests[np.flatnonzero(asking) + 1] - 1
+        replies = records.where(taken & ~records.sent).content
+        count = len(replies[_VALUES_AT : replies.find(ETX)].split())
+        if not len(self._instrument.channels) <= count <= _MOST_USUAL_VALUES:
+            return nothing
+        text, sizes = np.frombuffer(replies, np.uint8).copy(), records.ends[lasts] - records.ends[firsts]
+        ends, t_ns = sizes.cumsum(), records.t_ns[lasts]
+        if not (
+            re.fullmatch(_USUAL_REPLIES % (USUAL_NUMBER, count), replies)
+            and np.array_equal(np.flatnonzero(text == ETX[0]) + 1, ends)
+            and records.sizes[lasts].all()
+            and (t_ns - records.t_ns[firsts] <= self._timeout_ns).all()
+        ):
+            return nothing
+        text[(ends - sizes)[:, None] + np.arange(_VALUES_AT)] = text[ends - 1] = ord(" ")
+        self._fields.add_all(t_ns, text.tobytes())
+        self.counts.update(bytes=len(replies), replies=len(t_ns), samples=len(t_ns))
+        return np.asarray(taken)
+
+    def _follow(self, records: Sequence[Transfer | Event], events: list[Event]) -> None:
+        for record in records:
+            if isinstance(record, Event):
+                self._rest, self._asked = b"", None
+            elif record.sent:
+                if self._asked is not None:
+                    self.counts["unanswered"] += 1
+                self._rest, self._asked, self._asked_ns = b"", record.data[2:6], record.t_ns
+            else:
+                self.counts["bytes"] += len(record.data)
+                *telegrams, self._rest = (self._rest[-_MAX_TELEGRAM:] + record.data).split(ETX)
+                for telegram in telegrams:
+                    self._telegram(record.t_ns, telegram, events)
+
+    def _telegram(self, t_ns: int, telegram: bytes, events: list[Event]) -> None:
+        awaited = self._asked if t_ns - self._asked_ns <= self._timeout_ns else None
+        if awaited == b"ASTZ" and telegram == self._last_state:
+            self._asked, self._state_ns = None, t_ns
+            self.counts["replies"] += 1
+        elif reply := parse(telegram):
+            code = None if awaited is None else awaited.decode("latin-1")
+            if code is None or not reply.answers(code):
+                self.counts["late_replies"] += 1
+                return
+            events += self._reply(t_ns, code, reply)
+            self._asked = None
+            if code == "ASTZ":
+                self._last_state = None if reply.error else telegram
 
     def _reply(self, t_ns: int, code: str, reply: Reply) -> list[Event]:
         self.counts["replies"] += 1
@@ -165,8 +193,7 @@ class AkDecoder:
                 self.counts["too_few_fields"] += 1
             else:
                 self.counts["samples"] += 1
-                self._fields.times_ns.append(t_ns)
-                self._fields.rows.append(values)
+                self._fields.add(t_ns, values)
         elif code == "ASTZ":
             return self._state(t_ns, reply.data)
         elif code in ("AKEN", "ASTF"):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -107,12 +108,12 @@ def _last_valid(readings: Readings) -> tuple[int, float] | None:
     return (int(t_ns[valid[-1]]), float(values[valid[-1]])) if len(valid) else None
 
 
-def _with_openings(source: str, batch: Batch) -> list[Transfer | Event]:
+def _with_openings(source: str, batch: Batch) -> Sequence[Transfer | Event]:
     """The source's transfers, and where its link opened or records were lost: bytes must not be joined there."""
     openings = [
         event
         for event in batch.events
         if event.kind == "lost" or (event.kind == "link" and event.detail["source"] == source and event.detail["up"])
     ]
-    records: list[Transfer | Event] = [*openings, *batch.serial.get(source, [])]
-    return sorted(records, key=lambda record: record.t_ns) if openings else records
+    records: Sequence[Transfer | Event] = batch.serial.get(source, ())
+    return sorted([*openings, *records], key=lambda record: record.t_ns) if openings else records

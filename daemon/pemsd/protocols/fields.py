@@ -9,11 +9,14 @@ from contextlib import suppress
 import numpy as np
 
 from pemsd import channels
-from pemsd.columns import Floats
+from pemsd.columns import Floats, Ints
 from pemsd.protocols.readings import Readings, screen
 from pemsd.settings.model import SKIP, Instrument
 
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+# Some of NUMBER's forms, which a pattern checks without ever going back. numpy reads them just as float() does.
+USUAL_NUMBER = rb"[-+]?+[0-9]{1,20}+(?:\.[0-9]{1,20}+)?+(?:[eE][-+]?+[0-9]{1,2}+)?+"
+BULK_RECORDS = 30  # fewer are not worth the arrays
 _NUMBER_BYTES = b"0123456789+-.eE"
 
 
@@ -33,17 +36,35 @@ class FieldReader:
         names = enumerate(instrument.channels)
         self._spellings = {place: channels.resolve(name) for place, name in names if name != SKIP}
         self._decimal = instrument.decimal
-        # A decoder appends to both: a sample's time, and at least as many fields as there are channels.
-        self.times_ns: list[int] = []
-        self.rows: list[Sequence[str]] = []
+        self._times_ns: list[int] = []
+        self._rows: list[Sequence[str]] = []
+        self._parts: list[tuple[Ints, list[Floats]]] = []
         self.channel_counts: dict[str, Counter[str]] = defaultdict(Counter)
 
+    def add(self, t_ns: int, fields: Sequence[str]) -> None:
+        """One sample, with at least as many fields as there are channels."""
+        self._times_ns.append(t_ns)
+        self._rows.append(fields)
+
+    def add_all(self, t_ns: Ints, text: bytes) -> None:
+        """Many samples, each of equally many usual numbers, with white space between all."""
+        self._convert_rows()
+        table = np.fromstring(text, sep=" ").reshape(len(t_ns), -1)
+        self._parts.append((t_ns, [table[:, place] for place in self._spellings]))
+
+    def _convert_rows(self) -> None:
+        if self._rows:
+            columns = [numbers([row[place] for row in self._rows], self._decimal) for place in self._spellings]
+            self._parts.append((np.array(self._times_ns, np.int64), columns))
+            self._times_ns, self._rows = [], []
+
     def take(self) -> dict[str, Readings]:
-        taken = {}
-        t_ns = np.array(self.times_ns, np.int64)
-        for place, spelling in self._spellings.items() if self.rows else ():
-            values, name = numbers([row[place] for row in self.rows], self._decimal), spelling.channel.name
-            taken[name] = Readings(t_ns, screen(spelling.channel, spelling.convert(values), self.channel_counts[name]))
-        self.times_ns.clear()
-        self.rows.clear()
+        self._convert_rows()
+        parts, self._parts, taken = self._parts, [], {}
+        if parts:
+            t_ns = np.concatenate([part[0] for part in parts])
+            for index, spelling in enumerate(self._spellings.values()):
+                values, channel = np.concatenate([part[1][index] for part in parts]), spelling.channel
+                screened = screen(channel, spelling.convert(values), self.channel_counts[channel.name])
+                taken[channel.name] = Readings(t_ns, screened)
         return taken

@@ -83,7 +83,7 @@ class J1939Decoder:
             whole = group_of(pack_frames(list(messages.values())), np.array(list(messages)), wide=True)
             if direct := groups.get(pgn):
                 whole = whole._replace(data=whole.data[:, : direct.data.shape[1]])
-                whole = Group._make(np.append(*pair, axis=0) for pair in zip(direct, whole, strict=True))
+                whole = Group._make(np.concatenate([direct[at], column]) for at, column in enumerate(whole))
                 whole = whole.take(np.argsort(whole.order))
             groups[pgn] = whole
 

@@ -2,35 +2,35 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from pemsd.protocols.fields import NUMBER, FieldReader
+from pemsd.protocols.fields import BULK_RECORDS, NUMBER, USUAL_NUMBER, FieldReader
 from pemsd.protocols.readings import Decoded
 from pemsd.recording.records import Event, Transfer
+from pemsd.recording.transfers import Transfers
 from pemsd.settings.model import Instrument
 
 _LINE_END = re.compile(rb"[\r\n]")
 _MAX_LINE = 4096
+_MOST_USUAL_FIELDS = 50  # so many fit the longest line
 _QUIET_NS = 50_000_000  # a line that was under way goes on sooner than this
-_BULK_READS = 20  # fewer are not worth the arrays
 
 
-def _usual_lines(instrument: Instrument) -> re.Pattern[str] | None:
-    """Matches a line with nothing but the prefix and one plain number for each channel, and gives the numbers."""
+def _usual_lines(instrument: Instrument, count: int) -> re.Pattern[bytes] | None:
+    """Matches whole lines that have nothing but the prefix and this many usual numbers."""
     separator, prefix = instrument.separator, instrument.prefix
-    if separator not in (",", ";", " ", "\t", "|") or not re.fullmatch(r"[$#A-Za-z0-9:=]*", prefix):
+    if separator not in (",", ";", " ", "\t", "|") or not re.fullmatch(r"([$#A-Z][A-Za-z0-9:=]{0,20})?", prefix):
         return None
-    number = rf"(-?[0-9]{{1,20}}+(?:{re.escape(instrument.decimal)}[0-9]{{1,20}}+)?+(?:[eE][-+]?[0-9]{{1,3}}+)?+)"
-    head = re.escape(prefix + separator) if prefix else ""
-    numbers = (re.escape(separator) + " {0,20}+").join([number] * len(instrument.channels))
-    return re.compile(f"\n{head}{numbers}(?=\n)()") if len(instrument.channels) < 50 else None
+    number, gap = USUAL_NUMBER.replace(rb"\.", re.escape(instrument.decimal.encode())), re.escape(separator.encode())
+    head = re.escape(prefix.encode()) + gap if prefix else b""
+    return re.compile(rb"\n++(?:%s%s(?:%s {0,20}+%s){%d}\n++)*+" % (head, number, gap, number, count - 1))
 
 
 class LinesDecoder:
     def __init__(self, instrument: Instrument) -> None:
         self._instrument = instrument
-        self._usual = _usual_lines(instrument)
         self._rest = b""
         self._fields = FieldReader(instrument)
         self.counts: Counter[str] = Counter()
@@ -38,7 +38,10 @@ class LinesDecoder:
         self._joined_mid_line = False
         self._opened_ns = 0
 
-    def feed(self, records: list[Transfer | Event]) -> Decoded:
+    def feed(self, records: Sequence[Transfer | Event]) -> Decoded:
+        if isinstance(records, Transfers) and not self._joined_mid_line:
+            self._read_all(records.where(~records.sent))
+            return Decoded(self._fields.take())
         reads: list[Transfer] = []
         for record in records:
             if isinstance(record, Event):
@@ -55,27 +58,29 @@ class LinesDecoder:
         self._read_all(reads)
         return Decoded(self._fields.take())
 
-    def _read_all(self, reads: list[Transfer]) -> None:
-        if len(reads) < _BULK_READS or not self._read_usual(reads):
+    def _read_all(self, reads: Sequence[Transfer]) -> None:
+        if len(reads) < BULK_RECORDS or not self._read_usual(Transfers.of(reads)):
             for read in reads:
                 self._read(read)
 
-    def _read_usual(self, reads: list[Transfer]) -> bool:
+    def _read_usual(self, reads: Transfers) -> bool:
         """Takes all at once, or nothing if any line is unusual."""
-        if not self._usual:
-            return False
-        times_ns, pieces, _ = zip(*reads, strict=True)
-        data = b"".join((b"\n", self._rest, *pieces)).replace(b"\r", b"\n")
-        breaks = np.frombuffer(data, np.uint8) == ord("\n")
+        instrument, separator = self._instrument, self._instrument.separator.encode()
+        data = b"".join((b"\n", self._rest, reads.content)).replace(b"\r", b"\n")
+        lines = data[: data.rindex(b"\n") + 1]
+        breaks = np.frombuffer(lines, np.uint8) == ord("\n")
         line_ends = np.flatnonzero(breaks[1:] > breaks[:-1]) + 1
-        rows = self._usual.findall(data.decode("latin-1"))
-        if len(rows) != len(line_ends):
+        if not len(line_ends):
             return False
-        read_ends = np.cumsum(list(map(len, pieces))) + 1 + len(self._rest)
-        self._fields.times_ns += np.array(times_ns)[read_ends.searchsorted(line_ends, "right")].tolist()
-        self._fields.rows += rows
-        self.counts.update(bytes=len(data) - 1 - len(self._rest), samples=len(rows))
-        self._rest = data.rpartition(b"\n")[2][: _MAX_LINE + 1]
+        count = len([field for field in lines[: line_ends[0]].split(separator) if field]) - bool(instrument.prefix)
+        usual = _usual_lines(instrument, count) if len(instrument.channels) <= count <= _MOST_USUAL_FIELDS else None
+        if not usual or not usual.fullmatch(lines):
+            return False
+        text = lines.replace(b"\n" + instrument.prefix.encode(), b"\n") if instrument.prefix else lines
+        text = text.translate(bytes.maketrans(separator + instrument.decimal.encode(), b" ."))
+        self._fields.add_all(reads.times_at(line_ends - 1 - len(self._rest)), text)
+        self.counts.update(bytes=len(reads.content), samples=len(line_ends))
+        self._rest = data[len(lines) :][: _MAX_LINE + 1]
         return True
 
     def _read(self, read: Transfer) -> None:
@@ -106,5 +111,4 @@ class LinesDecoder:
             self.counts["too_few_fields"] += 1
         else:
             self.counts["samples"] += 1
-            self._fields.times_ns.append(t_ns)
-            self._fields.rows.append(fields)
+            self._fields.add(t_ns, fields)

@@ -2,12 +2,16 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from pemsd.channels import GPS
 from pemsd.protocols.nmea_sentences import DAY_S, Framer, Sentence, parse
 from pemsd.protocols.readings import Decoded, collect
 from pemsd.recording.records import Transfer
+from pemsd.recording.transfers import Transfers
 
 FIX_OPEN_NS = 1_000_000_000
 ROLLOVER_S = 1024 * 7 * DAY_S
@@ -44,21 +48,23 @@ class NmeaDecoder:
         self._dated: tuple[int, float] | None = None  # recorded time and UTC of the last dated fix
         self._rows: list[tuple[int, str, float]] = []
 
-    def feed(self, transfers: list[Transfer], until_ns: int) -> Decoded:
-        for t_ns, data, sent in transfers:
-            if sent:
+    def feed(self, transfers: Sequence[Transfer], until_ns: int) -> Decoded:
+        """A sentence bears the time of the read that completes it."""
+        reads = Transfers.of(transfers)
+        reads = reads.where(~reads.sent)
+        self.counts["bytes"] += len(reads.content)
+        texts, places = self._framer.feed(reads.content)
+        damaged = self._damaged
+        for t_ns, text in zip(reads.times_at(np.array(places, np.int64)).tolist(), texts, strict=True):
+            try:
+                sentence = parse(text)
+            except ValueError:
+                self._damaged += 1
                 continue
-            self._close_if_due(t_ns)
-            self.counts["bytes"] += len(data)
-            for text in self._framer.feed(data):
-                try:
-                    sentence = parse(text)
-                except ValueError:
-                    self._damaged += 1
-                    continue
-                self.counts["sentences"] += 1
-                if sentence:
-                    self._take(t_ns, sentence)
+            if sentence:
+                self._close_if_due(t_ns)
+                self._take(t_ns, sentence)
+        self.counts["sentences"] += len(texts) - (self._damaged - damaged)
         self._close_if_due(until_ns)
         self.counts["rejected"] = self._damaged + self._framer.broken
         rows, self._rows = self._rows, []

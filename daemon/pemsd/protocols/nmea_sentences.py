@@ -6,6 +6,8 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 DAY_S = 86_400
 KMH_PER_KNOT = 1.852
 M_PER_FOOT = 0.3048
@@ -13,7 +15,7 @@ MAX_BODY = 250  # the standard allows 82 bytes, but RTK receivers send more
 
 _BODY = rb"[ -#%%-)+-~]{0,%d}" % MAX_BODY  # printable, without $ and *
 _CHECKED = re.compile(rb"\$+(" + _BODY + rb"\*[0-9A-Fa-f]{2})?")
-_WHOLE_LINES = re.compile(rb"(?:\$" + _BODY + rb"+\*[0-9A-Fa-f]{2}\r?\n)++")
+_WHOLE_LINES = re.compile(rb"(?:\$" + _BODY + rb"+\*[0-9A-Fa-f]{2}\r?\n){2,}+")
 _UNFINISHED = re.compile(rb"\$" + _BODY + rb"(\*[0-9A-Fa-f]?)?")
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
@@ -50,26 +52,32 @@ class Framer:
         self._pending = b""
         self._stray_bytes = 0
 
-    def feed(self, data: bytes) -> list[str]:
-        data, self._pending = self._pending + data, b""
-        if _WHOLE_LINES.fullmatch(data):
-            self._stray_bytes = 0
-            return data.decode().splitlines()
-        found = []
+    def feed(self, data: bytes) -> tuple[list[str], list[int]]:
+        """The sentences, and where in the new data the last byte of each stands."""
+        before, data, self._pending = len(self._pending) + 1, self._pending + data, b""
+        found: list[str] = []
+        places: list[int] = []
         done = 0
-        for match in _CHECKED.finditer(data):
+        while match := _CHECKED.search(data, done):
             self._skip(data[done : match.start()])
             self._stray_bytes = 0
             done = match.end()
-            if match[1]:
+            if run := _WHOLE_LINES.match(data, match.start()):
+                found += run[0].decode().splitlines()
+                places += (
+                    np.flatnonzero(np.frombuffer(run[0], np.uint8) == ord("*")) + run.start() + 3 - before
+                ).tolist()
+                done = run.end()
+            elif match[1]:
                 found.append("$" + match[1].decode("ascii"))
+                places.append(done - before)
             elif _UNFINISHED.fullmatch(data, done - 1):
                 self._pending = data[done - 1 :]
-                return found
+                return found, places
             else:
                 self._skip(b"$")
         self._skip(data[done:])
-        return found
+        return found, places
 
     def _skip(self, data: bytes) -> None:
         before = self._stray_bytes

@@ -20,9 +20,9 @@ from pemsd.recording.records import (
     Event,
     Frames,
     Transfer,
-    as_tuples,
     words_of,
 )
+from pemsd.recording.transfers import Transfers
 
 # Channel ids are fixed and each message names its source, so any whole chunk can be read alone.
 HEADER_CHANNEL, EVENT_CHANNEL, TICK_CHANNEL, CAN_CHANNEL, FIRST_SERIAL_CHANNEL = 1, 2, 3, 4, 5
@@ -30,7 +30,7 @@ HEADER_CHANNEL, EVENT_CHANNEL, TICK_CHANNEL, CAN_CHANNEL, FIRST_SERIAL_CHANNEL =
 _FRAMES_HEAD = struct.Struct("<qHH")  # the first frame's time, the number of frames, and of kinds
 _MOST_FRAMES, _LONGEST_GAP_NS = 0xFFFF, 0xFFFF_FFFF
 _TRANSFERS_HEAD = struct.Struct("<HI")  # the length of the source's name, and the number of transfers
-_TRANSFER = np.dtype([("t_ns", "<i8"), ("size", "<u4"), ("sent", "?")])
+_TRANSFER = np.dtype([("t_ns", "<i8"), ("size", "<u4"), ("sent", "u1")])
 _SIZE_SHIFT = np.uint64(48)
 _PAYLOAD_MASKS = np.array([(1 << 8 * size) - 1 for size in range(CLASSIC_PAYLOAD + 1)], np.uint64)
 _TAIL = np.arange(CLASSIC_PAYLOAD, MAX_PAYLOAD)
@@ -97,25 +97,23 @@ def decode_frames(messages: Sequence[memoryview]) -> Frames:
     return frames
 
 
-def encode_transfers(source: str, transfers: list[Transfer]) -> bytes:
+def encode_transfers(source: str, transfers: Sequence[Transfer]) -> bytes:
     name = source.encode()
     table = np.array([(item.t_ns, len(item.data), item.sent) for item in transfers], _TRANSFER)
     head = _TRANSFERS_HEAD.pack(len(name), len(transfers))
     return b"".join((head, name, table.tobytes(), *(item.data for item in transfers)))
 
 
-def decode_transfers(messages: Sequence[memoryview]) -> tuple[str, list[Transfer]]:
+def decode_transfers(messages: Sequence[memoryview]) -> tuple[str, Transfers]:
     """The messages are those of one channel, and so of one source."""
     name_size, _ = _TRANSFERS_HEAD.unpack_from(messages[0])
     table_at = _TRANSFERS_HEAD.size + name_size
     ends = [table_at + _TRANSFERS_HEAD.unpack_from(data)[1] * _TRANSFER.itemsize for data in messages]
     table = np.frombuffer(b"".join([data[table_at:end] for data, end in zip(messages, ends, strict=True)]), _TRANSFER)
     content = b"".join([data[end:] for data, end in zip(messages, ends, strict=True)])
-    edges = [0, *np.cumsum(table["size"]).tolist()]
-    if edges[-1] != len(content):
+    transfers = Transfers(table["t_ns"].copy(), table["size"].astype(np.int64), table["sent"] != 0, content)
+    if transfers.sizes.sum() != len(content):
         raise ValueError("the transfers' sizes do not add up")
-    pieces = [content[start:stop] for start, stop in pairwise(edges)]
-    transfers = as_tuples(Transfer, table["t_ns"].tolist(), pieces, table["sent"].tolist())
     return str(messages[0][_TRANSFERS_HEAD.size : table_at], "utf-8"), transfers
 
 

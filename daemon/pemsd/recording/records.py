@@ -1,6 +1,6 @@
 """What a recording holds. Times are nanoseconds since the recording began."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntFlag
 from itertools import count, repeat
@@ -108,19 +108,18 @@ class Batch:
 
     until_ns: int
     frames: Frames = field(default_factory=lambda: np.zeros(0, CLASSIC_FRAME))
-    serial: dict[str, list[Transfer]] = field(default_factory=dict)
+    serial: Mapping[str, Sequence[Transfer]] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     wall_ns: int | None = None  # the system clock at the tick
 
 
 def merge_batches(batches: Sequence[Batch]) -> Batch:
-    merged = Batch(batches[-1].until_ns, wall_ns=batches[-1].wall_ns)
-    merged.frames = join_frames([batch.frames for batch in batches])
+    serial: dict[str, list[Transfer]] = {}
     for batch in batches:
-        merged.events += batch.events
         for source, transfers in batch.serial.items():
-            merged.serial.setdefault(source, []).extend(transfers)
-    return merged
+            serial.setdefault(source, []).extend(transfers)
+    frames, events = join_frames([batch.frames for batch in batches]), [e for batch in batches for e in batch.events]
+    return Batch(batches[-1].until_ns, frames, serial, events, batches[-1].wall_ns)
 
 
 class Loss(NamedTuple):
