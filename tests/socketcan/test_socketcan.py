@@ -13,7 +13,6 @@ from tests.sim.support import read_numbers, replay
 from tests.socketcan import guest, machine
 
 LOG_S = 6  # the reference torque comes every 5 s
-pytestmark = pytest.mark.xdist_group("socketcan")
 
 
 def whole(capture):
