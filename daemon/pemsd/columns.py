@@ -70,6 +70,12 @@ def running_sum(values: Floats, before: float) -> Floats:
     return np.cumsum(np.concatenate(([before], values)))[1:]
 
 
+def median(values: Floats) -> float:
+    """Of values that are all known. numpy's own first imports its masked arrays, which takes longer than most work."""
+    middle = [(len(values) - 1) // 2, len(values) // 2]
+    return float(np.partition(values, middle)[middle].mean())
+
+
 def number(value: float | None) -> float | None:
     """A value for JSON, where missing is null."""
     return float(value) if value is not None and np.isfinite(value) else None
@@ -93,7 +99,9 @@ class Series:
     def extend(self, values: Floats) -> None:
         size = self._size + len(values)
         if size > len(self._buffer):
-            self._buffer = np.concatenate((self.values, np.empty(size + size // 2 - self._size)))
+            grown = np.empty(size + size // 2)  # the spare part takes no memory until it is written
+            grown[: self._size] = self.values
+            self._buffer = grown
         self._buffer[self._size : size] = values
         self._size = size
 

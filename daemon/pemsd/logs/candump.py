@@ -66,7 +66,7 @@ def _hex_bytes(text: Text, columns: list[int]) -> Text:
     nibbles = (digits & 15) + (digits >= ord("A")).view(np.uint8) * 9
     if len(columns) % 2:
         nibbles = np.concatenate((np.zeros_like(nibbles[:1]), nibbles))
-    return nibbles[0::2] * 16 + nibbles[1::2]
+    return np.asarray(nibbles[0::2] * 16 + nibbles[1::2])
 
 
 class _Layout:
@@ -175,7 +175,7 @@ class _Reader:
         ends = np.flatnonzero(buffer == ord("\n"))
         starts = np.concatenate(([0], ends[:-1] + 1))
         lengths = ends - starts
-        found = []
+        found: list[tuple[_Layout, Ints, Text]] = []
         for length in np.flatnonzero(np.bincount(np.minimum(lengths, MAX_LINE_BYTES + 1))).tolist():
             if 0 < length <= MAX_LINE_BYTES:
                 lines = np.flatnonzero(lengths == length)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,10 +19,12 @@ from pemsd.passes.roads import FoundMap, find_map, place
 from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
 from pemsd.recording.records import Capture, Progress
 from pemsd.settings.setup import Setup
-from pemsd.tables import SampleTable
 from pemsd.timeline.alignment import find_shifts, shift_table
 from pemsd.timeline.engine import EngineSamples
 from pemsd.timeline.grid import UTC_OFFSET, configured_delays_s
+
+if TYPE_CHECKING:
+    from pemsd.tables import SampleTable
 
 _BLOCK_SAMPLES = 20_000
 
@@ -50,7 +53,7 @@ def replay_final(setup: Setup, capture: Capture, progress: Progress, found: Foun
     return _assess(setup, samples, step_s, responses.by_gas(), provenance, found or find_map(setup, capture))
 
 
-def evaluate_table(setup: Setup, table: SampleTable, align: bool, found: FoundMap | None = None) -> Outcome:
+def evaluate_table(setup: Setup, table: "SampleTable", align: bool, found: FoundMap | None = None) -> Outcome:
     samples = _with_engine(setup, table.columns)
     if has_values(table.columns, "engine_power_kw"):  # used as it is, so torque does not fill its gaps
         samples["engine_power_kw"] = np.maximum(table.columns["engine_power_kw"], 0)

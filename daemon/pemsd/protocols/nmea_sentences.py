@@ -21,10 +21,10 @@ _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,9}\.?\d*|\.\d+)")
 # The two sentences that every receiver sends, in their usual form with a valid fix.
-_CLOCK = r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)"
-_PLACE = r"([0-8]\d)([0-5]\d\.\d+),([NS]),(0\d\d|1[0-7]\d)([0-5]\d\.\d+),([EW])"
+_CLOCK = r"((?:[01]\d|2[0-3])[0-5]\d[0-5]\d(?:\.\d+)?)"
+_PLACE = r"([0-8]\d[0-5]\d\.\d+,[NS],(?:0\d|1[0-7])\d[0-5]\d\.\d+,[EW])"
 _USUAL_RMC = re.compile(
-    rf"\$[BG][A-Z]RMC,{_CLOCK},A,{_PLACE},(\d{{1,9}}\.\d+),[\d.]*,(\d\d)(\d\d)(\d\d),[\d.]*,[EW]?(?:,[ADFPR](?:,[A-Z])?)?\*"
+    rf"\$[BG][A-Z]RMC,{_CLOCK},A,{_PLACE},(\d{{1,9}}\.\d+),[\d.]*,(\d{{6}}),[\d.]*,[EW]?(?:,[ADFPR](?:,[A-Z])?)?\*"
 )
 _USUAL_GGA = re.compile(rf"\$[BG][A-Z]GGA,{_CLOCK},{_PLACE},[1-5],\d*,[\d.]*,(-?\d{{1,9}}\.\d+),M[,*]")
 _EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
@@ -112,15 +112,27 @@ def parse_usual(text: str) -> Sentence | None:
     """What parse_any() gives, four times as fast; None for an unusual sentence."""
     if not (match := (_USUAL_RMC if text[3] == "R" else _USUAL_GGA).match(text)):
         return None
-    hour, minute, second, north_deg, north_min, north, east_deg, east_min, east, number, *day = match.groups()
-    time_ms = (int(hour) * 60 + int(minute)) * 60_000 + round(float(second) * 1000)
-    latitude_deg, longitude_deg = int(north_deg) + float(north_min) / 60, int(east_deg) + float(east_min) / 60
-    position = (latitude_deg if north == "N" else -latitude_deg, longitude_deg if east == "E" else -longitude_deg)
-    if not (latitude_deg or longitude_deg):
-        return None
-    if day:
-        return Sentence("RMC", False, time_ms, _day(*day[::-1]), position, None, float(number) * KMH_PER_KNOT)
-    return Sentence("GGA", False, time_ms, None, position, float(number))
+    time_ms, position = _usual_fix(match[1], match[2])
+    if text[3] == "R":
+        return Sentence("RMC", False, time_ms, _usual_day(match[4]), position, None, float(match[3]) * KMH_PER_KNOT)
+    return Sentence("GGA", False, time_ms, None, position, float(match[3]))
+
+
+@lru_cache(maxsize=1)  # the sentences of one fix repeat both
+def _usual_fix(clock: str, place: str) -> tuple[int, tuple[float, float] | None]:
+    north, north_side, east, east_side = place.split(",")
+    latitude_deg, longitude_deg = int(north[:2]) + float(north[2:]) / 60, int(east[:3]) + float(east[3:]) / 60
+    position = (
+        -latitude_deg if north_side == "S" else latitude_deg,
+        -longitude_deg if east_side == "W" else longitude_deg,
+    )
+    time_ms = (int(clock[:2]) * 60 + int(clock[2:4])) * 60_000 + round(float(clock[4:]) * 1000)
+    return time_ms, position if latitude_deg or longitude_deg else None
+
+
+@lru_cache(maxsize=1)
+def _usual_day(field: str) -> int | None:
+    return _day(field[4:], field[2:4], field[:2])
 
 
 def parse_any(text: str) -> Sentence:
@@ -151,7 +163,6 @@ def _time_ms(field: str) -> int | None:
     return (int(match[1]) * 60 + int(match[2])) * 60_000 + round(float(match[3]) * 1000)
 
 
-@lru_cache(maxsize=8)
 def _day(year: str, month: str, day: str) -> int | None:
     """Receivers that do not know the date yet send zeros, which is no damage."""
     try:

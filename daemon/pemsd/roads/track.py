@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, Ints, column, has_values, runs
+from pemsd.columns import Columns, Floats, Ints, column, has_values, median, runs
 from pemsd.roads.plane import Plane, Points, offsets
 from pemsd.timeline.positions import measured
 
@@ -96,7 +96,7 @@ class Track:
 
         def fit(lag_s: float) -> tuple[float, float, float]:
             ecu_m = np.maximum(self._driven_at(last, lag_s) - self._driven_at(first, lag_s), 1)
-            scale = float(np.median(gps_m / ecu_m))
+            scale = median(gps_m / ecu_m)
             misfit_m = float(np.minimum(np.abs(gps_m - scale * ecu_m), 15).mean())
             return (misfit_m + 0.01) * (1 + 0.04 * abs(lag_s)), lag_s, scale  # a lag has to earn its place
 
@@ -107,4 +107,4 @@ class Track:
             misfit_m = np.abs(
                 self._apart_m(first, middle[usable]) - self.driven_m[middle[usable]] + self.driven_m[first]
             )
-            self.noise_m = max(float(np.median(misfit_m)) * 1.05, _LEAST_NOISE_M)  # 1.48 for the median, over √2
+            self.noise_m = max(median(misfit_m) * 1.05, _LEAST_NOISE_M)  # 1.48 for the median, over √2
