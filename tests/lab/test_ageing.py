@@ -6,7 +6,7 @@ import pytest
 from pemsd.lab.rules import RuleError
 from pemsd.lab.schedule import MODES
 from pemsd.lab.vehicles import life_hours
-from tests.lab.support import faster, statuses, temperatures
+from tests.lab.support import faster, statuses, temperatures, write
 
 FILES = "ageing field.csv --sequence one.csv --sequence two.csv"
 DOC = f"{FILES} --device doc --reference-c 405"
@@ -99,7 +99,7 @@ def test_half_the_regenerations_set_the_floor_and_the_modes_shrink_to_match(lab)
     assert (result["sequences"], result["schedule"]["mode_scale"]) == (625, pytest.approx(0.55))
     assert steps[0]["time_s"] == pytest.approx(626 * 0.55, abs=0.11)
     assert steps[-1] == {"name": "regeneration", "speed_pct": 60, "load_pct": 40, "time_s": 900}
-    assert statuses(result)["regeneration_peak_doc"] == "pass"
+    assert statuses(result)["regeneration_peak"] == "pass"
 
 
 def test_shortened_modes_still_fill_a_tenth_of_useful_life(lab):
@@ -108,14 +108,52 @@ def test_shortened_modes_still_fill_a_tenth_of_useful_life(lab):
     assert (result["sequences"], result["schedule"]["hours"]) == (200, pytest.approx(100, abs=0.1))
 
 
-def test_regenerations_are_taken_from_the_field_and_their_peak_must_be_reached(lab):
-    calm, hot = (1620, 405, 0), (180, 620, 1)
-    temperatures("field.csv", calm, hot, calm, hot, (5, 405, 0), header="time_s,bed_c,regeneration")
-    bench((3600, 500), (600, 619))
+@pytest.mark.parametrize("pause_s", [0, 50_000])
+def test_regenerations_are_taken_from_the_field_whatever_its_pauses(lab, pause_s):
+    seconds = [(t + pause_s * (t > 2000), *((620, 1) if t % 1800 >= 1620 else (405, 0))) for t in range(3605)]
+    write("field.csv", "time_s,bed_c,regeneration", seconds)
+    bench((3600, 500), (600, 620))
     result = lab(f"{DOC} --life-hours 1000")
     assert result["regeneration"] == pytest.approx({"duration_h": 0.05, "between_h": 0.45, "in_life": 2000})
     assert result["devices"][0]["regeneration_floor"] == 1000
-    assert statuses(result)["regeneration_peak_doc"] == "fail"
+
+
+@pytest.mark.parametrize("stretches", [[(3600, 500), (600, 619)], [(3600, 700), (600, 619)], [(3600, 619)]])
+def test_a_bench_regeneration_below_the_fields_peak_is_refused(refusal, stretches):
+    calm, hot = (1620, 405, 0), (180, 620, 1)
+    temperatures("field.csv", calm, hot, calm, hot, header="time_s,bed_c,regeneration")
+    bench((3600, 500), (600, 620))
+    temperatures("two.csv", *stretches)
+    message = refusal(f"{DOC} --life-hours 1000")
+    assert message.startswith("two.csv: ")
+    assert "peak of 620 °C; it reaches 619 °C" in message
+    assert message.endswith("2.4.3.2)")
+
+
+def test_the_peak_is_the_systems_so_one_device_may_be_cooled(lab):
+    header = "time_s,front_c,rear_c"
+    temperatures("field.csv", (600, 405, 405), (60, 620, 550), header=header)
+    bench((3600, 405, 405), (600, 620, 500), header=header)
+    line = f"{FILES} --device dpf:front_c --device scr-v:rear_c --reference-c 405 --life-hours 1000"
+    assert statuses(lab(f"{line} --regeneration-hours 0.1 --between-hours 2"))["regeneration_peak"] == "pass"
+
+
+@pytest.mark.parametrize("lengths_s", [(1800, 1800), (1800, 5400), (7200, 7200)])
+def test_files_that_are_not_one_sequence_each_give_no_schedule(lab, lengths_s):
+    for name, seconds in zip(("one.csv", "two.csv"), lengths_s, strict=True):
+        temperatures(name, (seconds, 405))
+    result = lab(f"{DOC} --life-hours 1000")
+    assert (statuses(result)["sequence_length"], result["schedule"]) == ("fail", None)
+    assert result["effective_hours"] == pytest.approx(sum(lengths_s) / 7200)
+
+
+def test_one_file_given_twice_is_noted(lab):
+    assert "given twice" in lab(f"{DOC.replace('two.csv', 'one.csv')} --life-hours 1000")["notes"][-1]
+
+
+@pytest.mark.parametrize("option", ["--mass-t 40", "--lubricant-mode 90 5", "--mode-fuel-kgh 20"])
+def test_an_option_without_effect_is_refused(refusal, option):
+    assert refusal(f"{DOC} --life-hours 1000 {option}").startswith(f"{option.split()[0]} needs --")
 
 
 def test_devices_aged_together_must_match_unless_they_cannot_be_parted(lab):
@@ -179,6 +217,7 @@ def test_options_that_break_the_procedure_are_refused_with_the_clause(refusal, l
         ("two.csv", [(600, 405)], 1.25, "2.4.2.4"),
         ("two.csv", [(1, 405), (1, "")] * 300, 1, "2.4.2.4"),
         ("two.csv", [(9, 405), (1, "")] * 60, 1, "2.4.2.4"),
+        ("two.csv", [(600, 405), (2400, ""), (600, 405)], 1, "2.4.2.4"),
         ("two.csv", [(600, 405), (1, 800.1)], 1, "2.4.3.8"),
         ("field.csv", [(600, 405), (1, 900)], 1, "2.4.3.8"),
     ],

@@ -153,6 +153,11 @@ def test_a_slow_short_or_broken_run_is_refused(refusal, rows):
     assert refusal(f"{LINE} --run run.csv").endswith("Appendix 2, 3.8.1)")
 
 
+def test_a_cell_file_with_nothing_to_work_out_is_refused(refusal):
+    Path("cell.toml").write_text('fuel = "diesel"')
+    assert refusal("cycle --cell cell.toml").startswith("cell.toml: without --run or --modes")
+
+
 def test_a_curve_that_ends_too_early_is_refused(refusal):
     write("curve.csv", "speed_rpm,torque_nm", CURVE[:2])
     assert "curve.csv: The full-load curve still has 100.0 %" in refusal(LINE)

@@ -39,18 +39,28 @@ def test_an_improving_engine_gets_no_credit_and_a_gap_is_no_zero(lab):
 def test_the_line_and_the_results_are_held_against_a_limit(lab, limit, line, results):
     write("tests.csv", "distance_km,NOx [mg/km]", REPEATED)  # the line ends at 64.9
     result = lab(f"{LINE} --wheels 2 --engine-cc 125 --max-speed-kmh 95 --limit nox={limit}")
-    assert list(statuses(result).values()) == [line, results, "pass"]
+    assert list(statuses(result).values()) == [line, results]
 
 
-def test_uneven_points_are_flagged(lab):
-    write("tests.csv", "distance_km,nox", [(1000, 1), (1500, 1), (2000, 1), (10_000, 1)])
-    assert statuses(lab(f"{LINE} --life-km 20000 --two-wheeler")) == {"spacing": "fail"}
+@pytest.mark.parametrize("distances_km", [(1000, 5000, 10_000, 15_000, 20_000), (100, 1000, 4000, 8000, 12_000)])
+def test_round_distances_and_an_extra_test_count_as_equally_spaced(lab, distances_km):
+    write("tests.csv", "distance_km,nox", [(km, 1 + km / 20_000) for km in distances_km])
+    assert pair(lab(f"{LINE} --life-km 20000 --two-wheeler --start-km 0")) == pytest.approx((2, 1))
+
+
+def test_a_temperature_is_no_pollutant_and_a_line_from_zero_has_no_ratio(lab):
+    write("tests.csv", "distance_km,nox,Cell [°C]", [(0, 0, 21), (1000, 1, 23)])
+    result = lab(f"{LINE} --life-km 2000")
+    assert (list(result["factors"]), pair(result)) == (["nox"], (None, 2))
+    assert "nox does not start above zero, so it has no ratio." in result["notes"]
 
 
 @pytest.mark.parametrize(
     ("distances_km", "options", "clause"),
     [
         ((1000, 1000, 5000, 10_000), "--two-wheeler", "2.3.2.4.3"),
+        ((1000, 1500, 2000, 10_000), "--two-wheeler", "2.3.2.4.3"),
+        ((1000, 4800, 7000, 10_000), "--two-wheeler", "2.3.2.4.3"),
         ((4001, 6000, 8000, 10_000), "--two-wheeler", "2.3.2.4.3"),
         ((1000, 4000, 7000, 9999), "--two-wheeler", "2.3.2.3.1"),
         ((1000, 1000), "", "Annex II, 3.5.1"),

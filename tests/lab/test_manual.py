@@ -8,6 +8,7 @@ import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 PAGE = (Path(__file__).parents[2] / "docs/lab.md").read_text("utf-8")
@@ -46,6 +47,24 @@ def test_an_example_prints_what_the_page_says(title, language, script, expected)
         assert "<svg" in page
         assert not Outside(page).found
         assert json.loads((out / "result.json").read_text())["command"] == title
+
+
+def test_the_listed_functions_work_without_files():
+    from pemsd.lab.ageing import Regenerating, age
+    from pemsd.lab.bench_time import bench_time
+    from pemsd.lab.cycle.reference import Normalised, reference_cycle
+    from pemsd.lab.cycle.validation import Feedback, validate_run
+    from pemsd.lab.deterioration import engine_trend
+    from pemsd.thermal.histogram import histogram
+
+    hour_k = np.full(3600, 678.15)
+    assert age(hour_k, [hour_k, hour_k], 18_050, 1000, 678.15, regenerating=Regenerating(0.1, 0.1)).sequences == 2500
+    assert bench_time(histogram(hour_k, 10), histogram(hour_k, 10), 400, 20_000).bench_hours == pytest.approx(55)
+    assert engine_trend([0, 1000], [1, 1.1], 5000).factors.multiplicative == pytest.approx(1.5)
+    ramp = np.arange(1.0, 81)
+    reference = reference_cycle([(600, 1000), (2000, 1000), (2400, 0)], Normalised(ramp, ramp, ramp), 600)
+    run = validate_run(reference, Feedback(ramp, reference.speed_rpm, 0.97 * reference.torque_nm))
+    assert (run.valid, run.work_deviation_pct) == (True, pytest.approx(-3))
 
 
 def test_a_columns_name_stays_text_in_the_report(lab):

@@ -53,7 +53,7 @@ def test_the_result_has_the_true_histogram_and_regeneration(four_cycles):
 
 def test_ageing_takes_the_recording_as_it_takes_the_table(four_cycles, capsys):
     folder, _ = four_cycles
-    temperatures(folder / "bench.csv", (3600, 500))
+    temperatures(folder / "bench.csv", (3600, 500), (600, 750))
     results = []
     for field in ("recording", "trip.csv"):
         files = [str(folder / name) for name in (field, "bench.csv", "bench.csv")]

@@ -9,10 +9,10 @@ from statistics import fmean
 import numpy as np
 
 from pemsd.columns import Floats
-from pemsd.compare import ZERO_C_K, at_most, within
+from pemsd.compare import ZERO_C_K, at_least, at_most, within
 from pemsd.lab.arrhenius import HOUR_S, acceleration, bin_hours, check_bins, measured_hours
 from pemsd.lab.rules import REPLACEMENT, RuleError, require_positive, round_up
-from pemsd.lab.schedule import MODES, SEQUENCE_S
+from pemsd.lab.schedule import MODES, SEQUENCE_S, SLACK
 from pemsd.thermal.histogram import WIDTH_C, Bin, celsius, histogram
 from pemsd.thermal.regenerations import Regeneration
 
@@ -89,6 +89,18 @@ def check_bed_temperature(temperatures_k: Floats, name: str) -> None:
             f"{name} reaches {peak_c:g} °C after {np.nanargmax(temperatures_k)} s; "
             f"no bed temperature may exceed {HOTTEST_C:g} °C.",
             clause("2.4.3.8"),
+        )
+
+
+def check_regeneration_peak(field_k: Floats, sequence_k: Floats) -> None:
+    """The regeneration is what follows the eleven modes; where nothing does, any second may be it."""
+    after_k = sequence_k[SEQUENCE_S:] if len(sequence_k) > SEQUENCE_S * (1 + SLACK) else sequence_k
+    field_c, peak_c = (celsius(float(np.fmax.reduce(each))) for each in (field_k, after_k))
+    if not at_least(peak_c, field_c):
+        raise RuleError(
+            f"The sequence must end in a regeneration that reaches the field's peak of {field_c:g} °C; "
+            f"it reaches {peak_c:g} °C.",
+            clause("2.4.3.2"),
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
+from itertools import pairwise
 from statistics import fmean
 
 from pemsd.compare import at_least, at_most
@@ -18,7 +19,7 @@ ASSIGNED = {
     "two-wheeler-ci": {"co": 1.3, "thc": 1.1, "nmhc": 1.1, "nox": 1.1, "pm": 1.0},
 }
 POINTS_CLAUSE, BENCH_CLAUSE = f"{TWO_WHEELER}, 2.3.2.4.3", f"{TWO_WHEELER}, Annex 3, 2.7"
-_SPACING_SLACK = 0.1  # of an interval; the text sets none
+_SPACING_SLACK = 0.25  # of an interval; the text sets none
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,20 @@ def two_wheeler_trend(
         raise RuleError(
             f"The last test, at {last_km:g} km, comes before 50 % of {life_km:g} km.", f"{TWO_WHEELER}, 2.3.2.3.1"
         )
+    if not _evenly_spaced([km for km, _ in points]):
+        raise RuleError(
+            f"Two or more tests must be equally spaced between the first, at {first_km:g} km, and the last, "
+            f"at {last_km:g} km, to within a quarter of their interval.",
+            POINTS_CLAUSE,
+        )
     return _trend(points, life_km, start_km, POINTS_CLAUSE)
 
 
-def evenly_spaced(distances_km: Sequence[float]) -> bool:
+def _evenly_spaced(distances_km: Sequence[float]) -> bool:
     """Whether two or more of the tests part the way from the first to the last into equal intervals."""
-    first_km, span_km = min(distances_km), max(distances_km) - min(distances_km)
-    for parts in range(3, len(distances_km)):
+    first_km, span_km = distances_km[0], distances_km[-1] - distances_km[0]
+    widest_km = max(after - before for before, after in pairwise(distances_km))
+    for parts in range(3, int(span_km / widest_km * (1 + 2 * _SPACING_SLACK)) + 1):
         places = [(km - first_km) / span_km * parts for km in distances_km]
         if len({round(place) for place in places if abs(place - round(place)) <= _SPACING_SLACK}) == parts + 1:
             return True

@@ -28,6 +28,7 @@ MODES = (
     Mode("11", 47.82, 62.94, 188),
 )
 SEQUENCE_S = round(sum(mode.time_s for mode in MODES))
+SLACK = 0.01  # of a length that the text fixes
 
 
 def build_schedule(scale: float = 1.0, regeneration: Mode | None = None, lubricant: Mode | None = None) -> list[Mode]:

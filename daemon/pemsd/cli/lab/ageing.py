@@ -21,10 +21,8 @@ from pemsd.errors import PemsdError
 if TYPE_CHECKING:
     from pemsd.lab.sheets.ageing import Device
 
-_REGENERATION, _LUBRICANT = (
-    "Active regeneration, if the field data do not tell it",
-    "Lubricant: g/h, or a file of weighings",
-)
+_REGENERATION = "Active regeneration, if the field data do not tell it"
+_LUBRICANT = "Lubricant: g/h, or a file of weighings"
 _DEVICE = "doc, dpf, scr-fe, scr-cu, scr-v or lnt. Repeat it for devices aged together, as in doc:bed_1_c,bed_2_c."
 Point = tuple[float, float]
 
@@ -36,7 +34,7 @@ def ageing(
     ],
     device: Annotated[list[str], Option(metavar="KIND[:SENSORS]", help=_DEVICE)],
     reference_c: Annotated[list[float], Option(metavar="T", help="The reference temperature; one, or one a device.")],
-    more: Annotated[list[Path] | None, Argument(metavar="[BENCH]...", help="Further sequences.", hidden=True)] = None,
+    more: Annotated[list[Path] | None, Argument(metavar="BENCH", help="Further sequences.", hidden=True)] = None,
     life_hours: Annotated[float | None, between(1, 1e6, "H", "Useful life; or give --category.")] = None,
     category: Category = None,
     mass_t: MassT = None,
@@ -65,6 +63,8 @@ def ageing(
     from pemsd.lab.sheets.ageing import ageing_sheet
     from pemsd.lab.sheets.schedule import ScheduleOptions
 
+    if not category:
+        refuse_without("--category", mass_t=mass_t, bus_class=bus_class)
     if category and life_hours is None:
         life_hours = vehicles.life_hours(*heavy_vehicle(category, mass_t, bus_class))
     if life_hours is None:
@@ -73,6 +73,8 @@ def ageing(
         raise PemsdError("--regeneration-hours and --between-hours go together.")
     if sequence_oil is None:
         refuse_without("--sequence-oil", field_oil=field_oil, mode_oil=mode_oil, sequence_fuel_kgh=sequence_fuel_kgh)
+    if mode_oil is None:
+        refuse_without("--mode-oil", mode_fuel_kgh=mode_fuel_kgh, lubricant_mode=lubricant_mode)
     oils = _oil(field_oil, "--field-oil"), _oil(sequence_oil, "--sequence-oil"), _oil(mode_oil, "--mode-oil")
     modes = _point(regeneration_mode, "--regeneration-mode"), _point(lubricant_mode, "--lubricant-mode")
     options = ScheduleOptions(*oils, sequence_fuel_kgh, mode_fuel_kgh, *modes)

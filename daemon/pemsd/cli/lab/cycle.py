@@ -29,19 +29,12 @@ def cycle(
         raise PemsdError("Give either --run or --modes: they are two tests.")
     if not run:
         refuse_without("--run", shift=shift, keep_points=keep_points)
-    transient = None
+    if not cycle:
+        refuse_without("--cycle", idle_rpm=idle_rpm, motoring_pct=motoring_pct or None)
+    kind, transient = word(kind, "--kind", ("whtc", "etc")), None
     if full_load and cycle:
         shift_s = None if shift == "auto" else number(shift or 0, "--shift", -1e6, 1e6)
-        transient = Transient(
-            full_load,
-            cycle,
-            idle_rpm,
-            word(kind, "--kind", ("whtc", "etc")),
-            motoring_pct,
-            run,
-            shift_s,
-            not keep_points,
-        )
+        transient = Transient(full_load, cycle, idle_rpm, kind, motoring_pct, run, shift_s, not keep_points)
     elif full_load or cycle or run or not (modes or cell):
         raise PemsdError("Give --full-load with --cycle, and perhaps a --run; or give --modes.")
     deliver(cycle_sheet(transient, modes, cell), as_json, out, full_load, cycle, run, modes, cell)

@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pemsd.cli.lab import options
-from pemsd.cli.lab.options import between, number, word
+from pemsd.cli.lab.options import between, number, refuse_without, word
 from pemsd.cli.lab.output import deliver
 from pemsd.errors import PemsdError
 
@@ -39,6 +39,8 @@ def deterioration(
     two_wheeler = two_wheeler or wheels is not None or str(assigned).startswith("two")
     if two_wheeler and (category or assigned in ("diesel", "gas")):
         raise PemsdError("--category, and the assigned factors of diesel and gas, are not for two- or three-wheelers.")
+    if not category:
+        refuse_without("--category", mass_t=mass_t, bus_class=bus_class)
     minimum_km = minimum_accumulation_km(*options.heavy_vehicle(category, mass_t, bus_class)) if category else None
     life_km = options.useful_life_km(life_km, wheels, engine_cc, max_speed_kmh)
     limits = dict(map(_limit, limit or []))

@@ -64,6 +64,10 @@ class Validation:
     def work_holds(self) -> bool:
         return within(self.work_deviation_pct, WORK_PCT)
 
+    @property
+    def valid(self) -> bool:
+        return self.work_holds and not any(item.broken for item in self.regressions.values())
+
 
 def tolerances(max_torque_nm: float, max_power_kw: float) -> dict[str, Tolerance]:
     """Table 7, without the figures for gas engines, which ended in 2005."""

@@ -24,7 +24,7 @@ def _pollutants(table: Table, gaps: bool) -> Columns:
     found = [
         item
         for item in table.unused()
-        if item.name and table.has_numbers(item)
+        if item.name and item.unit not in ("c", "k", "f") and table.has_numbers(item)
         if not _BOOKKEEPING.fullmatch(item.stem) or re.match(r"(NO|no)(?![.\w])", item.name)
     ]
     if not found:

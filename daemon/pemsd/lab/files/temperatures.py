@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, carry_forward, column, has_values, length, rows, runs
+from pemsd.columns import Bools, Columns, Floats, carry_forward, column, has_values, length, rows, runs
 from pemsd.compare import ZERO_C_K
 from pemsd.errors import InputError, did_you_mean
 from pemsd.lab.files.table import Table
@@ -34,12 +34,13 @@ class Temperatures:
     sensors_k: Columns  # a value for each second of operation
     regenerations: list[Regeneration] | None  # None where nothing tells of them
     notes: list[str]
+    pauses: bool  # whether the measurement may pause
 
     def hottest_k(self, clause: str, sensors: Sequence[str] = ()) -> Floats:
         """Of the named sensors, or of all. The clause is the one that asks for 1 Hz."""
         values = hottest(self.sensors_k, [self._named(name) for name in sensors] or self.sensors_k)
         known = np.flatnonzero(~np.isnan(values))
-        lost = sum(stop - start for start, stop in runs(np.isnan(values)) if stop - start < _PAUSE_S)
+        lost = len(values) - len(known) - (_paused(np.isnan(values), 1).sum() if self.pauses else 0)
         if len(known) < 2 or np.median(np.diff(known)) > 1 or lost > _MOST_LOST * len(values):
             cause = f"Only {len(known)} of {len(values)} seconds have a temperature; it needs 1 Hz or more."
             with naming(self.path):
@@ -56,12 +57,19 @@ class Temperatures:
         )
 
 
+def _paused(missing: Bools, step_s: float) -> Bools:
+    paused = np.zeros(len(missing), bool)
+    for start, stop in runs(missing):
+        paused[start:stop] = (stop - start) * step_s >= _PAUSE_S
+    return paused
+
+
 def _stem(name: str) -> str:
     """A recording's scr_inlet_k is a table's scr_inlet_c."""
     return squash(re.sub(r"_[ckf]$|[\[(].*[\])]$", "", name.strip(), flags=re.I))
 
 
-def read_temperatures(path: Path, clause: str) -> Temperatures:
+def read_temperatures(path: Path, clause: str, pauses: bool = True) -> Temperatures:
     """The clause is the one that asks for 1 Hz."""
     with naming(path):
         if path.is_dir() or path.suffix.lower() == ".mcap":
@@ -82,11 +90,13 @@ def read_temperatures(path: Path, clause: str) -> Temperatures:
     operating[: measured[0]] = operating[measured[-1] + 1 :] = False  # waiting for the instrument is no operation
     samples = rows(samples | {"time_s": time_s}, operating)
     regenerations = Regenerations(step_s)
-    regenerations.feed(samples["time_s"], column(samples, "regeneration"), hottest(samples, sensors))
+    state, hottest_k = column(samples, "regeneration"), hottest(samples, sensors)
+    logged = ~_paused(np.isnan(state) & np.isnan(hottest_k), step_s)  # a night is no time between regenerations
+    regenerations.feed(samples["time_s"][logged], state[logged], hottest_k[logged])
     sensors_k = {name: by_second(samples["time_s"], samples[name])[1] for name in sensors}
     if silent := int(np.isnan(hottest(sensors_k, sensors)).sum()):
         notes.append(f"{path.name}: {silent} of {length(sensors_k)} seconds have no temperature, and age nothing.")
-    return Temperatures(path, sensors_k, regenerations.found if regenerations.reported else None, notes)
+    return Temperatures(path, sensors_k, regenerations.found if regenerations.reported else None, notes, pauses)
 
 
 def _from_table(path: Path, clause: str) -> tuple[Columns, float, list[str], list[str]]:

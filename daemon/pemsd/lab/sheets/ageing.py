@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pemsd.columns import Json, number
-from pemsd.compare import ZERO_C_K, at_least
+from pemsd.columns import Json, length, number
+from pemsd.compare import ZERO_C_K
 from pemsd.lab import ageing
 from pemsd.lab.ageing import Ageing, Regenerating, clause
 from pemsd.lab.arrhenius import HOUR_S, bin_hours, measured_hours
 from pemsd.lab.files.temperatures import Temperatures, read_temperatures
 from pemsd.lab.rules import REPLACEMENT, Check, judge, naming
-from pemsd.lab.schedule import SEQUENCE_S
-from pemsd.lab.sheets.schedule import SLACK, ScheduleOptions, add_schedule
-from pemsd.lab.sheets.worksheet import Histogram, Plot, Trace, Worksheet, block
+from pemsd.lab.schedule import SEQUENCE_S, SLACK
+from pemsd.lab.sheets.schedule import ScheduleOptions, add_schedule
+from pemsd.lab.sheets.worksheet import Histogram, Plot, Trace, Worksheet, bin_block, block
 from pemsd.thermal.histogram import celsius
 
 _COLLECTION_H = 5.0  # ten cycles
@@ -41,13 +41,15 @@ def ageing_sheet(
 ) -> Worksheet:
     sheet = Worksheet("ageing", "Ageing of a replacement pollution control device", f"{REPLACEMENT}, Appendices 3 to 6")
     field = read_temperatures(field_path, clause("2.2.10"))
-    sequences = [read_temperatures(path, clause("2.4.2.4")) for path in sequence_paths]
+    sequences = [read_temperatures(path, clause("2.4.2.4"), pauses=False) for path in sequence_paths]
     sheet.notes += [note for each in (field, *sequences) for note in each.notes]
     regenerating = _regenerating(sheet, field, declared)
     aged, described = [], []
     for device in devices:
         aged.append(_age(sheet, device, field, sequences, life_hours, regenerating, bin_c))
         described.append(_describe(device, aged[-1], field))
+    if regenerating:
+        _check_peaks(sheet, devices, field, sequences)
     count = ageing.common_sequences(aged, inseparable)
     leading = max(described, key=lambda item: item["sequences"])
     sheet.figures = {key: leading[key] if count else None for key in ("equivalent_hours", "effective_hours")}
@@ -55,10 +57,11 @@ def ageing_sheet(
     in_life = {"in_life": regenerating.in_life(life_hours)} if regenerating else {}
     sheet.figures["regeneration"] = asdict(regenerating) | in_life if regenerating else None
     _summarise(sheet, devices, aged)
-    _check_lengths(sheet, aged[0], regenerating)
+    _check_collection(sheet, measured_hours(aged[0].bins))
+    whole = _check_sequences(sheet, sequences, regenerating)
     if len(devices) > 1:
         sheet.checks.append(_together(devices, aged, count))
-    add_schedule(sheet, aged, count, regenerating, options)
+    add_schedule(sheet, aged, count if whole else None, regenerating, options)
     return sheet
 
 
@@ -78,7 +81,7 @@ def _regenerating(sheet: Worksheet, field: Temperatures, declared: Regenerating 
     message = f"The field data hold {len(found)}; the time between regenerations needs two to be measured."
     sheet.checks.append(judge("field_regenerations", len(found) >= 2, message, clause("2.2.14"), "warn"))
     with naming(field.path):
-        return ageing.regenerating_in_field(found, len(field.hottest_k(clause("2.2.10"))) / HOUR_S)
+        return ageing.regenerating_in_field(found, np.isfinite(field.hottest_k(clause("2.2.10"))).sum() / HOUR_S)
 
 
 def _age(
@@ -98,10 +101,6 @@ def _age(
     reactivity_k, reference_k = ageing.REACTIVITY_K[device.kind], device.reference_c + ZERO_C_K
     aged = ageing.age(field_k, sequences_k, reactivity_k, life_hours, reference_k, regenerating, bin_c)
     hours = bin_hours(aged.bins, reference_k, reactivity_k, aged.scale).tolist()
-    rows = [
-        (f"{item.from_c:g} to {item.to_c:g}", item.seconds, item.seconds / HOUR_S * aged.scale, equivalent)
-        for item, equivalent in zip(aged.bins, hours, strict=True)
-    ]
     peaks_c = [celsius(float(np.nanmax(each))) for each in sequences_k]
     runs = [
         (each.path.name, len(values_k), peak_c, ageing.sequence_ageing_hours(values_k, reference_k, reactivity_k))
@@ -109,7 +108,7 @@ def _age(
     ]
     name, at = device.name, f"Hours at {device.reference_c:g} °C"
     sheet.working += [
-        block(f"{name}: the field, by equation 1", ("Bin, °C", "Seconds", "Hours in useful life", at), rows),
+        bin_block(f"{name}: the field, by equation 1", aged.bins, aged.scale, at, hours),
         block(f"{name}: the bench, by equation 3", ("Sequence", "Seconds", "Peak, °C", at), runs),
     ]
     traces = [
@@ -122,12 +121,20 @@ def _age(
         Histogram(f"{name}: ageing by bin", "The bars sum to AT.", aged.bins, hours, at, mark_c),
         Plot(f"{name} on the bench", "The hottest sensor of each second.", "Time, s", "Temperature, °C", traces),
     ]
-    if regenerating:
-        field_c = celsius(float(np.nanmax(field_k)))
-        message = f"The lowest peak of a sequence is {min(peaks_c):g} °C; it should reach the field's {field_c:g} °C."
-        key = f"regeneration_peak_{name.lower()}"
-        sheet.checks.append(judge(key, at_least(min(peaks_c), field_c), message, clause("2.4.3.2")))
     return aged
+
+
+def _check_peaks(
+    sheet: Worksheet, devices: Sequence[Device], field: Temperatures, sequences: Sequence[Temperatures]
+) -> None:
+    """Of the whole system: 2.4.3.11 allows one device in it to be cooled."""
+    sensors = [name for item in devices for name in item.sensors] if all(item.sensors for item in devices) else []
+    field_k = field.hottest_k(clause("2.2.10"), sensors)
+    for each in sequences:
+        with naming(each.path):
+            ageing.check_regeneration_peak(field_k, each.hottest_k(clause("2.4.2.4"), sensors))
+    message = f"Each sequence reaches the field's peak of {celsius(float(np.nanmax(field_k))):g} °C."
+    sheet.checks.append(Check("regeneration_peak", "pass", message, clause("2.4.3.2")))
 
 
 def _describe(device: Device, aged: Ageing, field: Temperatures) -> Json:
@@ -158,16 +165,25 @@ def _summarise(sheet: Worksheet, devices: Sequence[Device], aged: Sequence[Agein
     sheet.results.append(block("Thermal ageing", ("", *(device.name for device in devices)), rows))
 
 
-def _check_lengths(sheet: Worksheet, aged: Ageing, regenerating: Regenerating | None) -> None:
-    hours, seconds = measured_hours(aged.bins), aged.sequence_hours * HOUR_S
+def _check_collection(sheet: Worksheet, hours: float) -> None:
     message = f"The field data last {hours:.4g} h; one cold and nine hot cycles take {_COLLECTION_H:g} h."
     sheet.checks.append(judge("collection", hours >= _COLLECTION_H * (1 - SLACK), message, clause("2.2.2"), "warn"))
-    message = f"A sequence lasts {seconds:.0f} s; the eleven modes take {SEQUENCE_S} s"
-    if regenerating:
-        fits, message = seconds > SEQUENCE_S * (1 + SLACK), f"{message}, and a complete regeneration must follow."
-    else:
-        fits, message = abs(seconds / SEQUENCE_S - 1) <= SLACK, f"{message}."
-    sheet.checks.append(judge("sequence_length", fits, message, f"{REPLACEMENT}, Appendix 4", "warn"))
+
+
+def _check_sequences(sheet: Worksheet, sequences: Sequence[Temperatures], regenerating: Regenerating | None) -> bool:
+    """Whether each is one whole sequence. If not, N_TS counts something else than the schedule would repeat."""
+    seconds = [length(each.sensors_k) for each in sequences]
+    least, most = min(seconds) / SEQUENCE_S, max(seconds) / SEQUENCE_S
+    whole = least >= 1 - SLACK and (regenerating is not None or most < 2 - SLACK)
+    fits = least > 1 + SLACK if regenerating else most <= 1 + SLACK
+    message = f"The sequences last {', '.join(map(str, seconds))} s; the eleven modes take {SEQUENCE_S} s"
+    message += ", and a complete regeneration must follow." if regenerating else "."
+    message += "" if whole else " No schedule is given unless each file holds one whole sequence."
+    otherwise = "warn" if whole else "fail"
+    sheet.checks.append(judge("sequence_length", whole and fits, message, f"{REPLACEMENT}, Appendix 4", otherwise))
+    if len({each.path.resolve() for each in sequences}) < len(sequences):
+        sheet.notes.append(f"One file is given twice; two sequences must be measured ({clause('2.4.2.3')}).")
+    return whole
 
 
 def _together(devices: Sequence[Device], aged: Sequence[Ageing], count: int | None) -> Check:

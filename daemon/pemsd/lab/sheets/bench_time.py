@@ -11,11 +11,11 @@ from pemsd.compare import ZERO_C_K
 from pemsd.errors import InputError
 from pemsd.lab import bench_time as bat
 from pemsd.lab import reactivity
-from pemsd.lab.arrhenius import HOUR_S, REACTIVITY_RANGE_K, bin_hours, check_bins
+from pemsd.lab.arrhenius import REACTIVITY_RANGE_K, bin_hours, check_bins
 from pemsd.lab.files.results import read_catalysts
 from pemsd.lab.files.temperatures import read_temperatures
 from pemsd.lab.rules import TWO_WHEELER, judge, naming
-from pemsd.lab.sheets.worksheet import Histogram, Plot, Trace, Worksheet, block, facts
+from pemsd.lab.sheets.worksheet import Histogram, Plot, Trace, Worksheet, bin_block, block, facts
 from pemsd.thermal.histogram import Bin, histogram
 
 
@@ -56,12 +56,7 @@ def _add_bench_time(sheet: Worksheet, given: Bench, reactivity_k: float) -> None
     reference_c = found.reference_k - ZERO_C_K
     for key, title, bins, scale in (("road", "On the road", road, found.scale), ("bench", "On the bench", bench, 1.0)):
         hours = bin_hours(bins, found.reference_k, reactivity_k, scale).tolist()
-        rows = [
-            (f"{item.from_c:g} to {item.to_c:g}", item.seconds, item.seconds / HOUR_S * scale, equivalent)
-            for item, equivalent in zip(bins, hours, strict=True)
-        ]
-        head = ("Bin, °C", "Seconds", "Hours in useful life" if key == "road" else "Hours", "Hours at T_r")
-        sheet.working.append(block(title, head, rows))
+        sheet.working.append(bin_block(title, bins, scale, "Hours at T_r", hours))
         seconds = [item.seconds for item in bins]
         sheet.plots.append(
             Histogram(title, "The hottest sensor of each second.", bins, seconds, "Time, s", reference_c)

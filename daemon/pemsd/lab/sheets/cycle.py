@@ -51,6 +51,8 @@ def cycle_sheet(transient: Transient | None, modes: Path | None, cell_path: Path
             raise InputError(f"{cell_path}: the carbon flow check needs the fuel.")
         with naming(cell_path):
             _add_carbon_flow(sheet, cell, cell.carbon_flow)
+    if not sheet.figures and not sheet.checks:
+        raise InputError(f"{cell_path}: without --run or --modes, it needs [drift] or [carbon_flow] to check.")
     return sheet
 
 

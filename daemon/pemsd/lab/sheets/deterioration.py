@@ -79,6 +79,11 @@ def _add_factors(sheet: Worksheet, start: str, end: str) -> None:
     rows = [(name, *(item[key] for key in keys)) for name, item in sheet.figures["factors"].items()]
     sheet.results.append(block("Deterioration factors", ("Pollutant", start, end, "Multiplicative", "Additive"), rows))
     sheet.notes.append("A ratio is held at 1 or more, and a difference at 0 or more.")
+    sheet.notes += [
+        f"{name} does not start above zero, so it has no ratio."
+        for name, item in sheet.figures["factors"].items()
+        if item["multiplicative"] is None
+    ]
 
 
 def _add_trends(sheet: Worksheet, tests: Tests, km: Floats, given: Procedure, limits: dict[str, float]) -> None:
@@ -86,13 +91,12 @@ def _add_trends(sheet: Worksheet, tests: Tests, km: Floats, given: Procedure, li
         raise PemsdError("A trend line needs --life-km, or a two-wheeler's --wheels, --engine-cc and --max-speed-kmh.")
     start_km = float(km.min()) if given.start_km is None else given.start_km
     sheet.figures |= {"life_km": life_km, "start_km": start_km}
-    lines, uneven = [], []
+    lines = []
     for name, values in tests.results.items():
         distances_km, results = km[~np.isnan(values)].tolist(), values[~np.isnan(values)].tolist()
         with naming(f"{tests.path}, {name}"):
             if given.two_wheeler:
                 trend = df.two_wheeler_trend(distances_km, results, life_km, start_km)
-                uneven += [name] * (not df.evenly_spaced([place for place, _ in trend.points]))
             else:
                 trend = df.engine_trend(distances_km, results, life_km, start_km, given.minimum_km or 0)
         line, ends_km = trend.line, [start_km, life_km]
@@ -112,9 +116,6 @@ def _add_trends(sheet: Worksheet, tests: Tests, km: Floats, given: Procedure, li
     sheet.working.append(block("Lines y = a·x + b", ("Pollutant", "Points", "a, per km", "b", "r²"), lines))
     _add_factors(sheet, f"At {start_km:g} km", f"At {life_km:.0f} km")
     if given.two_wheeler:
-        message = f"The tests of {', '.join(uneven)} have no two" if uneven else "There are two"
-        message += " points that are equally spaced between the first and the last."
-        sheet.checks.append(judge("spacing", not uneven, message, df.POINTS_CLAUSE))
         return
     sheet.notes.append("An engine with after-treatment takes the ratio, one without the difference (3.5.3).")
     status, message = "not_assessed", "The shortest service accumulation follows from --category."

@@ -8,12 +8,11 @@ from pemsd.lab.ageing import Ageing, Regenerating, clause, mode_scale
 from pemsd.lab.arrhenius import HOUR_S
 from pemsd.lab.lubricant import FIELD_GH, Weighings, drain_and_weigh, plan_lubricant, share_of_fuel_pct
 from pemsd.lab.rules import Check, judge, naming
-from pemsd.lab.schedule import SEQUENCE_S, Mode, build_schedule
+from pemsd.lab.schedule import SEQUENCE_S, SLACK, Mode, build_schedule
 from pemsd.lab.sheets.worksheet import SCHEDULE_FILE, Worksheet, as_csv, block, facts
 from pemsd.settings.fields import validate
 from pemsd.settings.toml_file import read_toml
 
-SLACK = 0.01  # of a length that the text fixes
 Oil = float | Path  # a rate in g/h, or a file of weighings
 Point = tuple[float, float]  # speed and load in %
 

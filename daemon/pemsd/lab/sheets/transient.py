@@ -25,10 +25,9 @@ def add_run(
         if not found.work_kwh > 0:
             raise RuleError("The run does no work.", clause(2, "3.9.2"))
         masses = cycle_masses(reference, run.columns, cell, shift_s)
-    valid = found.work_holds and not any(item.broken for item in found.regressions.values())
     specific = {name: mass_g / found.work_kwh for name, mass_g in masses.grams.items()}
     sheet.figures |= {
-        "valid": valid,
+        "valid": found.valid,
         "shift_s": shift_s,
         "actual_work_kwh": found.work_kwh,
         "work_deviation_pct": found.work_deviation_pct,
@@ -47,13 +46,13 @@ def add_run(
     rows = [("Data shift, s", shift_s), ("Actual work, kWh", found.work_kwh)]
     factors = (("NOx humidity factor", masses.nox_factor), ("Dilution factor", masses.dilution))
     rows += [(label, value) for label, value in factors if value is not None]
-    sheet.results.append(facts("The run", *rows, ("Followed the cycle", "yes" if valid else "no")))
+    sheet.results.append(facts("The run", *rows, ("Followed the cycle", "yes" if found.valid else "no")))
     if specific:
         results = [(name, mass_g, specific[name]) for name, mass_g in masses.grams.items()]
         sheet.results.append(block("Emissions", ("Pollutant", "g", "g/kWh"), results))
     if reference.kind != "etc":
         sheet.notes.append("Tables 7 and 8 are the ETC's. The WHTC has tolerances of its own, which are not applied.")
-    if not valid and abs((better_s := best_shift_s(reference, run.feedback)) - shift_s) >= 0.3:
+    if not found.valid and abs((better_s := best_shift_s(reference, run.feedback)) - shift_s) >= 0.3:
         sheet.notes.append(f"A data shift of {better_s:g} s fits the reference better: --shift auto applies it.")
     time_s, feedback = run.feedback.time_s - shift_s, run.feedback
     for label, wanted, actual in (

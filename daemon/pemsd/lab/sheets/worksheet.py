@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pemsd import __version__
 from pemsd.columns import Json
+from pemsd.lab.arrhenius import HOUR_S
 from pemsd.lab.rules import Check
 from pemsd.thermal.histogram import Bin
 
@@ -86,6 +87,14 @@ def block(title: str, head: Sequence[str], rows: Iterable[Iterable[Cell]]) -> Bl
 
 def facts(title: str, *rows: tuple[str, Cell]) -> Block:
     return block(title, (), rows)
+
+
+def bin_block(title: str, bins: Sequence[Bin], scale: float, label: str, equivalent_hours: Sequence[float]) -> Block:
+    rows = [
+        (f"{item.from_c:g} to {item.to_c:g}", item.seconds, item.seconds / HOUR_S * scale, hours)
+        for item, hours in zip(bins, equivalent_hours, strict=True)
+    ]
+    return block(title, ("Bin, °C", "Seconds", "Hours" if scale == 1 else "Hours in useful life", label), rows)
 
 
 def as_csv(head: Sequence[str], rows: Iterable[Iterable[Cell]]) -> str:
