@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -11,7 +12,7 @@ from pemsd.recording.reader import open_recording
 from pemsd.recording.records import Batch, Event, Transfer
 from pemsd.recording.writer import Origin
 from pemsd.service import recorder
-from pemsd.service.folders import Mark
+from pemsd.service.folders import Mark, write_mark
 from pemsd.settings.setup import load_setup
 from tests.daemon import wait_for
 from tests.service.machine import Disk
@@ -91,17 +92,21 @@ def test_a_second_daemon_on_the_same_folder_is_refused(daemon):
     daemon.wait_status(driving)
 
 
-def test_once_memory_is_full_too_the_loss_is_recorded_and_actions_are_kept(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stuck", [False, True])
+def test_once_memory_is_full_too_the_loss_is_recorded_and_actions_are_kept(tmp_path, monkeypatch, stuck):
     monkeypatch.setattr(recorder, "MOST_WAITING_BYTES", 25_000)
     (tmp_path / "card").write_text("a file stands where the folder should")
+    answers = threading.Event()
+    if stuck:
+        monkeypatch.setattr(recorder, "write_mark", lambda *given: answers.wait() and write_mark(*given))
     writer = recorder.Recorder(tmp_path / "card" / "test", load_setup(None), Origin(0, 0, 0, ""), Mark())
     for second in range(1, 11):
         t_ns = second * 10**9
         events = [Event(t_ns, "action", {"action": "note", "text": str(second)})] * (second == 7)
         writer.add(Batch(t_ns, serial={"gps": [Transfer(t_ns, bytes(10_000))]}, events=events))
         writer.sync()
-        wait_for(lambda: writer.queued_ns == t_ns)  # noqa: B023
     (tmp_path / "card").unlink()
+    answers.set()
     writer.close()
     wait_for(lambda: not writer.alive)
     (batch,) = open_recording(tmp_path / "card" / "test").batches(lambda _: None)

@@ -44,10 +44,12 @@ class Recorder:
         self._folder, self._setup, self._origin = folder, setup, origin
         self.mark = mark  # written with the next batch
         self._written_mark: Mark | None = None
-        self._new: deque[Batch] = deque()
+        self._new: list[Batch] = []
+        self._queued_ns = origin.t_ns
+        self._lock = threading.Lock()  # for the next three, and never held while the disk is asked
         self._unsynced: deque[Batch] = deque()
         self._waiting_bytes = 0
-        self.queued_ns = origin.t_ns
+        self._being_written = 0
         self._writer: SegmentWriter | None = None
         self._wake = threading.Event()
         self._closing = self._giving_up = False
@@ -73,10 +75,18 @@ class Recorder:
         self._new.append(batch)
 
     def sync(self) -> None:
+        """Queues what was added as one chunk. That is done here, for a disk that is stuck holds the thread."""
+        if self._new:
+            batch, self._new = merge_batches(self._new), []
+            with self._lock:
+                self._unsynced.append(self._events_only(batch) if self._waiting_bytes > MOST_WAITING_BYTES else batch)
+                self._waiting_bytes += batch_bytes(self._unsynced[-1])
+            self._queued_ns = batch.until_ns
         self._wake.set()
 
     def close(self, give_up: bool = False) -> None:
         """The thread ends when all is on disk or, giving up, after one more try."""
+        self.sync()
         self._giving_up |= give_up
         self._closing = True
         self._wake.set()
@@ -86,7 +96,6 @@ class Recorder:
             self._wake.clear()
             last, giving_up = self._closing, self._giving_up
             self._busy_since_s = time.monotonic()
-            self._queue_new()
             try:
                 self._write(last)
             except OSError as error:
@@ -100,22 +109,12 @@ class Recorder:
                 return
             self._wake.wait(_RETRY_S if last else None)
 
-    def _queue_new(self) -> None:
-        if not (batches := [self._new.popleft() for _ in range(len(self._new))]):
-            return
-        batch = merge_batches(batches)
-        if self._waiting_bytes > MOST_WAITING_BYTES:
-            batch = self._events_only(batch)
-        self._unsynced.append(batch)
-        self._waiting_bytes += batch_bytes(batch)
-        self.queued_ns = batch.until_ns
-
     def _events_only(self, batch: Batch) -> Batch:
         """Memory is used up too. One batch stands for the whole stretch, and keeps the operator's actions."""
-        length_s = (batch.until_ns - self.queued_ns) / SECOND_NS
+        length_s = (batch.until_ns - self._queued_ns) / SECOND_NS
         self.lost_s += length_s
         events, last = batch.events, self._unsynced[-1]
-        if last.events and last.events[-1].kind == "lost":
+        if len(self._unsynced) > self._being_written and last.events and last.events[-1].kind == "lost":
             self._waiting_bytes -= batch_bytes(self._unsynced.pop())
             events, length_s = last.events[:-1] + events, length_s + last.events[-1].detail["length_s"]
         lost = Event(batch.until_ns, "lost", {"length_s": round(length_s, 3)})
@@ -128,16 +127,23 @@ class Recorder:
             self._write_mark()
             remove_manifest(self._folder)
             self._writer = SegmentWriter(self._folder, self._setup, self._origin)
-        while batches := list(islice(self._unsynced, _BATCHES_A_SYNC)):
+        while batches := self._next_batches():
             for batch in batches:
                 self._writer.write(batch)
             self._writer.sync()
-            self._waiting_bytes -= sum(batch_bytes(self._unsynced.popleft()) for _ in batches)
+            with self._lock:
+                self._waiting_bytes -= sum(batch_bytes(self._unsynced.popleft()) for _ in batches)
             self.synced_ns, self._busy_since_s = batches[-1].until_ns, time.monotonic()
         if self.mark != self._written_mark:
             self._write_mark()
         if last:
             self._writer.close()
+
+    def _next_batches(self) -> list[Batch]:
+        with self._lock:
+            batches = list(islice(self._unsynced, _BATCHES_A_SYNC))
+            self._being_written = len(batches)
+        return batches
 
     def _write_mark(self) -> None:
         mark = self.mark
