@@ -122,6 +122,33 @@ def test_after_a_reboot_it_records_at_once_and_gps_then_joins_that_to_the_test(d
     assert result(old)["checks"]["data_gaps"]["status"] == "fail"
 
 
+KILLED_IN = """
+import os, signal, pemsd.service.joining as joining
+
+real, calls = {0}, iter(range({1}, -1, -1))
+{0} = lambda *given: real(*given) if next(calls) else os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.parametrize(("step", "spared"), [("SegmentWriter.write", 0), ("shifted", 1), ("remove_joined", 0)])
+def test_a_second_kill_before_or_during_the_join_does_not_end_the_test(daemon, truck, tmp_path, step, spared):
+    start_driving(daemon)
+    daemon.kill()
+    (tmp_path / "sitecustomize.py").write_text(KILLED_IN.format(f"joining.{step}", spared))
+    daemon.prefix, daemon.env = another_boot(daemon.folder, clock_is_set=False), {"PYTHONPATH": str(tmp_path)}
+    assert daemon.start(wait=False).process.wait(PATIENCE_S) == -signal.SIGKILL
+    test, provisional = daemon.recordings
+    early = read_back(provisional)[0]["can"]
+    daemon.env = {}
+    status = daemon.start().wait_status(lambda status: driving(status) and "restart" not in alarm_kinds(status))
+    assert (status["recording"]["folder"], status["last_result"]) == (test.name, None)
+    wait_for(lambda: list(daemon.data_dir.glob("*/.open")) == [test / ".open"], "the provisional recording to go")
+    numbers, events = read_back(test)
+    assert early.keys() <= numbers["can"].keys()
+    assert_on_one_clock(numbers["can"], truck)
+    assert [item["clock"] for item in details(events, "restart")].count("gps") == 1
+
+
 def test_a_reboot_on_the_next_day_closes_the_test_and_uses_the_new_settings(daemon, truck):
     start_driving(daemon)
     daemon.kill()
@@ -132,6 +159,19 @@ def test_a_reboot_on_the_next_day_closes_the_test_and_uses_the_new_settings(daem
     assert not {"gap", "restart"} & set(alarm_kinds(status))
     assert daemon.stop() == 0
     assert [result(recording)["vehicle"]["category"] for recording in daemon.recordings] == ["N3", "N2"]
+
+
+def test_a_logger_that_was_merely_switched_on_does_not_displace_the_last_result(daemon, truck):
+    truck.rpm = 0
+    daemon.configure({"test": {"engine_off_min": 0.001}})
+    daemon.start().command("close")
+    test, idle = wait_for(lambda: len(daemon.recordings) == 2 and daemon.recordings)
+    daemon.kill()
+    daemon.start()
+    wait_for(lambda: not (idle / ".open").exists(), "the idle recording to be closed")
+    assert daemon.status()["last_result"]["recording"] == test.name
+    daemon.kill()
+    assert daemon.start().wait_status(lambda status: status["last_result"])["last_result"]["recording"] == test.name
 
 
 def test_without_gps_a_wall_clock_that_is_set_measures_the_pause(daemon, truck):

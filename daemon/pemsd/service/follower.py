@@ -97,5 +97,3 @@ class Follower:
             log.error("%s", error)
         except Exception:
             log.exception("The live pass could not be written")
-        finally:
-            self.map.close()

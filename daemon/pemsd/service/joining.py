@@ -1,13 +1,19 @@
 """Moves what was recorded after a reboot into the test that it turned out to continue."""
 
+import math
 import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from pemsd.errors import PemsdError
 from pemsd.recording.reader import segment_paths
 from pemsd.recording.records import Batch
 from pemsd.recording.segment import Segment
 from pemsd.recording.writer import Origin, SegmentWriter
+from pemsd.service.folders import remove_mark
+from pemsd.service.resumption import OpenTest
 from pemsd.settings.setup import Setup
 
 
@@ -19,22 +25,39 @@ def shifted(batch: Batch, by_ns: int) -> Batch:
     return replace(batch, until_ns=batch.until_ns + by_ns, frames=frames, serial=serial, events=events)
 
 
-def copy_into(folder: Path, setup: Setup, origin: Origin, gap: Batch, source: Path, until_ns: int) -> None:
-    """A new segment: the gap, and then the source's batches up to a time, which begin where the gap ends."""
-    writer, copied_ns = SegmentWriter(folder, setup, origin), -1
+def moved(source: Path, by_ns: int, after_ns: int = -1, until_ns: float = math.inf) -> Iterator[Batch]:
+    """The source's batches between two of its own times, on the test's clock."""
+    for path in segment_paths(source):
+        for batch in Segment(path).batches():
+            if after_ns < batch.until_ns <= until_ns:
+                yield shifted(batch, by_ns)
+                after_ns = batch.until_ns
+
+
+def write_segment(folder: Path, setup: Setup, origin: Origin, batches: Iterable[Batch]) -> None:
+    writer = SegmentWriter(folder, setup, origin)
     try:
-        writer.write(gap)
-        for path in segment_paths(source):
-            for batch in Segment(path).batches():
-                if copied_ns < batch.until_ns <= until_ns:
-                    writer.write(shifted(batch, gap.until_ns))
-                    copied_ns = batch.until_ns
+        for batch in batches:
+            writer.write(batch)
         writer.close()
-    except OSError:
+    except (OSError, PemsdError):
         writer.abandon()
         segment_paths(folder)[-1].unlink()
         raise
 
 
+def finish_join(test: OpenTest, later: OpenTest) -> bool:
+    """Says whether a join had begun, which shows in the test's last segment: it is of the later recording's run."""
+    by_ns = test.origin.t_ns - later.origin.t_ns
+    if test.origin != replace(later.origin, t_ns=test.origin.t_ns):
+        return False
+    if (after_ns := test.last_tick_ns - by_ns) < later.last_tick_ns:
+        write_segment(test.folder, test.recorded, test.origin, moved(later.folder, by_ns, after_ns))
+    return True
+
+
 def remove_joined(source: Path) -> None:
+    """The mark goes first, so that what a kill leaves of it is never taken for a test."""
+    with suppress(OSError):
+        remove_mark(source)
     shutil.rmtree(source, ignore_errors=True)

@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 from pemsd.columns import SECOND_NS
+from pemsd.errors import PemsdError
 from pemsd.service import folders
 from pemsd.service.folders import Mark
-from pemsd.service.joining import copy_into, remove_joined, shifted
+from pemsd.service.joining import finish_join, moved, remove_joined, shifted, write_segment
 from pemsd.service.logger import Logger
 from pemsd.service.resumption import OpenTest, Pause, describe, origin_now, read_open_test
 from pemsd.service.session import Session
@@ -24,17 +27,11 @@ class Restart:
         self._left_open = folders.open_folders(logger.data_dir)
         self._undecided: OpenTest | None = None
         now = origin_now(logger.clock)
-        test = read_open_test(self._left_open[-1]) if self._left_open else None
+        test = self._last_open_test() if self._left_open else None
         pause = test.pause_at_start(now) if test else None
-        if (
-            test
-            and test.mark.may_continue
-            and (waited_for := logger.data_dir / test.mark.may_continue) in self._left_open
-        ):
-            self._undecided = read_open_test(waited_for)
         if test and pause and test.goes_on_after(pause):
             gap = test.gap(pause)
-            self._left_open.pop()
+            self._left_open.remove(test.folder)
             mark = test.mark if self._undecided else replace(test.mark, may_continue=None)
             self._resume(
                 test, pause, Session(self._setup(test), test.folder, replace(now, t_ns=gap.until_ns), mark, [gap])
@@ -49,6 +46,22 @@ class Restart:
             logger.begin(Mark())
             if test and pause:
                 self._leave(test, pause)
+
+    def _last_open_test(self) -> OpenTest | None:
+        """The last run may itself have waited for the time, or have ended while it joined its test."""
+        folder = self._left_open[-1]
+        last, mark = read_open_test(folder), folders.read_mark(folder)
+        earlier = next((read_open_test(path) for path in self._left_open if path.name == mark.may_continue), None)
+        if mark.closed or not earlier:
+            return last
+        if not last:
+            return earlier
+        with suppress(OSError, PemsdError):
+            if finish_join(earlier, last):
+                remove_joined(self._left_open.pop())
+                return read_open_test(earlier.folder)
+        self._undecided = earlier
+        return last
 
     def _setup(self, test: OpenTest) -> Setup:
         current = self._logger.current
@@ -107,9 +120,10 @@ class Restart:
         await _saved(session, session.until_ns)
         copied_ns = session.recorder.synced_ns  # the end of a chunk, which may hold several batches
         try:
-            await asyncio.to_thread(copy_into, test.folder, setup, origin, gap, session.folder, copied_ns)
-        except OSError as error:
-            log.error("%s cannot be resumed yet: %s", test.folder, error.strerror)
+            batches = chain([gap], moved(session.folder, by_ns, until_ns=copied_ns))
+            await asyncio.to_thread(write_segment, test.folder, setup, origin, batches)
+        except (OSError, PemsdError) as error:
+            log.error("%s cannot be resumed yet: %s", test.folder, error)
             session.copies = None
             await asyncio.sleep(20 * _LOOK_S)
             return False
@@ -119,7 +133,6 @@ class Restart:
         carried = [shifted(batch, by_ns) for batch in session.copies if batch.until_ns > copied_ns]
         joined = Session(setup, test.folder, origin, replace(test.mark, may_continue=None), carried)
         self._resume(test, pause, joined)
-        session.remark(closed=True)
         await logger.results.complete(session)
         await _saved(joined, carried[-1].until_ns)
         await asyncio.to_thread(remove_joined, session.folder)

@@ -33,8 +33,11 @@ class Results:
     def repeat_last(self, data_dir: Path) -> None:
         """The broker may have been out of reach until the logger was switched off."""
         closed = [folder for folder in folders.folders_with(data_dir, "result.json") if not folders.is_open(folder)]
-        with suppress(IndexError, OSError, ValueError, KeyError, TypeError):
-            self._announce(closed[-1], json.loads((closed[-1] / "result.json").read_bytes()))
+        for folder in reversed(closed):
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                if _is_a_test(result := json.loads((folder / "result.json").read_bytes())):
+                    self._announce(folder, result)
+                    return
 
     def end(self, folder: Path, session: Session | None = None, closed: bool = True) -> asyncio.Future[Json | None]:
         """Gives the result, or None as soon as one try has failed. Later tries go on in the background."""
@@ -72,7 +75,8 @@ class Results:
         if folder.name not in self.failures and segment_paths(folder):
             assert result
             log.info("Verdict: %s. The result is in %s", result["verdict"], folder)
-            self._announce(folder, result)
+            if _is_a_test(result) or not (closed or self.last):
+                self._announce(folder, result)
             _settle(outcome, result)
 
     async def complete(self, session: Session, delayed: Callable[[], None] = lambda: None) -> bool:
@@ -81,6 +85,7 @@ class Results:
         recorder.close()
         for event in await session.follow():
             self._publish("event", event)
+        session.follower.map.close()
         while recorder.alive:
             if recorder.error:
                 self.failures[session.folder.name] = "Its last records wait in memory for the disk."
@@ -90,6 +95,8 @@ class Results:
             await asyncio.sleep(_LOOK_S * (25 if recorder.error else 1))
         if recorder.error:
             log.error("%s: its last records are lost: %s", session.folder, recorder.error)
+        else:
+            self.failures.pop(session.folder.name, None)
         return not recorder.error
 
     async def _write(self, folder: Path) -> Json | None:
@@ -111,6 +118,11 @@ class Results:
     def _announce(self, folder: Path, result: Json) -> None:
         self.last = {"recording": folder.name} | {key: result[key] for key in ("verdict", "reasons", "unassessed")}
         self._publish("result", result)
+
+
+def _is_a_test(result: Json) -> bool:
+    """A logger that was merely switched on must not displace the last test's retained result."""
+    return result["test"]["start_s"] is not None or any(event.get("by") == "operator" for event in result["events"])
 
 
 def _settle(outcome: asyncio.Future[Json | None], result: Json | None) -> None:
