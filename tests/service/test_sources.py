@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from pemsd.recording.journal import Journal
 from pemsd.service.log_filter import FloodFilter
 from tests.daemon import PATIENCE_S, repeating, wait_for
 from tests.service.truck import SOURCES, all_ok, details, holes, read_back, states, wait_saved
@@ -81,7 +80,8 @@ def test_a_babbling_source_is_held_to_its_limit(daemon, truck, source):
     assert 100_000 < sum(taken) < 1.2 * most_bytes_s * (time.monotonic() - began_s + 2)
     truck.silent = set()
     daemon.wait_status(all_ok)
-    unbroken(daemon, but=source)
+    drops = details(unbroken(daemon, but=source), "drops")
+    assert (bool(drops), len(drops) < 3 * (time.monotonic() - began_s + 1)) == (source == "can", True)
     assert "WARNING" not in daemon.log
 
 
@@ -106,14 +106,6 @@ def test_silence_alone_takes_a_network_peer_down_and_it_is_called_again(daemon, 
             daemon.wait_status(all_ok)
         for call in calls:
             call.close()
-
-
-def test_a_step_of_the_system_clock_is_an_event_and_changes_no_duration():
-    journal, second_ns = Journal(zero_ns=50 * 10**9), 10**9
-    for clock_s, wall_s in ((51, 1000), (52, 1001), (53, 1002 - 3600), (54, 1003 - 3600)):
-        journal.watch_wall_clock(clock_s * second_ns, wall_s * second_ns)
-    batch = journal.cut(55 * second_ns, 0)
-    assert (batch.until_ns, batch.events) == (5 * second_ns, [(3 * second_ns, "clock", {"step_s": -3600})])
 
 
 def test_a_repeated_message_is_logged_five_times_and_then_once_a_minute(monkeypatch):

@@ -47,6 +47,7 @@ class Link:
         self._rest: asyncio.TimerHandle | None = None
         self._watching = False
         self._paid_until_ns = 0
+        self._dropped = 0
 
     def announce(self) -> None:
         detail = {"source": self.device.name, "up": self._up, "reason": self._reason}
@@ -103,6 +104,13 @@ class Link:
         """Before a tick: what is waiting belongs before it, unless the device babbles."""
         if self._paid_until_ns <= self._clock.now_ns() and self.readable():
             self.read()
+        self._report_drops()
+
+    def _report_drops(self) -> None:
+        """Once a tick, for an event at each read would crowd all others out of the broker's queue."""
+        if self._dropped:
+            self.journal.event(self._clock.now_ns(), "drops", {"source": self.device.name, "count": self._dropped})
+            self._dropped = 0
 
     async def open(self) -> Port | None:
         try:
@@ -139,8 +147,9 @@ class Link:
             self.received, self._heard_ns, self._fell_silent = self.received + received.size, now_ns, False
             self._set(True)
         self.journal.frames(received.frames)
-        if received.dropped:
-            self.journal.event(now_ns, "drops", {"source": self.device.name, "count": received.dropped})
+        self._dropped += received.dropped
+        if self._clock.stepped:
+            self._report_drops()
         if received.data:
             self.journal.transfer(self.device.name, now_ns, received.data)
         if self.device.talker and (heard := received.data or received.frames):

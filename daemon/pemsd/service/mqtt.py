@@ -61,7 +61,7 @@ class Publisher:
         self._prefix = f"pemsd/{name}"
         # The same each time, so that the broker ends a dead connection at once, and its will cannot come late.
         self._identifier = "pemsd" + hashlib.sha256(f"{socket.gethostname()}/{name}".encode()).hexdigest()[:16]
-        self._status: Json | None = None
+        self._status: str | None = None
         self._result: str | None = None
         self._queues: dict[str, deque[str]] = {"event": deque(), "result": deque()}
         self.dropped = 0
@@ -73,7 +73,7 @@ class Publisher:
     def publish(self, topic: str, payload: Json) -> None:
         """Events and results queue up, and the oldest give way. Of the status only the newest matters."""
         if topic == "status":
-            self._status = payload
+            self._status = json.dumps(payload)
         else:
             queue = self._queues[topic]
             queue.append(json.dumps(payload))
@@ -119,7 +119,7 @@ class Publisher:
         self._wake.clear()
         if status := self._status:
             self._status = None
-            await client.publish(f"{self._prefix}/status", json.dumps(status), qos=1, retain=True)
+            await client.publish(f"{self._prefix}/status", status, qos=1, retain=True)
         for topic, queue in self._queues.items():
             if queue:
                 text = queue[0]
