@@ -1,6 +1,7 @@
 """Starts the daemon's tasks, recording first, and stops them in the order that loses nothing."""
 
 import asyncio
+import gc
 import importlib
 import logging
 import signal
@@ -93,6 +94,7 @@ class Daemon:
         await asyncio.to_thread(importlib.import_module, "pemsd.service.tablet")
         from pemsd.service.tablet import serve_tablet
 
+        gc.freeze()  # a collection that went through all the modules would keep the devices waiting
         settings, publisher = self._setup.settings, self._publisher
         token = settings.tablet.token or claim.token()
         if not settings.mqtt:

@@ -1,6 +1,7 @@
 """The live pass of the open recording, on a thread of its own, so that it never holds up the devices."""
 
 import asyncio
+import ctypes
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,12 @@ from pemsd.settings.setup import Setup
 
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
+
+
+def _release_free_memory() -> None:
+    """glibc would keep for ever what the large blocks of a catching up have used."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 class Follower:
@@ -63,6 +70,7 @@ class Follower:
             self._live = live
 
         await self.ask(lambda _: self._guarded(read))
+        await self.ask(lambda _: _release_free_memory())
         return actions
 
     async def follow(self, batches: list[Batch]) -> list[Json]:
