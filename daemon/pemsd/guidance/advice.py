@@ -50,6 +50,7 @@ class Advice:
     counts_from_s: float
     pace: Held[str | None]
     load: Held[str | None]
+    saves_work: bool
     outlook: Held[str]
     trip_s: float
     test_s: float
@@ -91,6 +92,7 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
         counts_from_s=now_s + forecast.uncounted_s,
         pace=pace.then(_pace(journey, forecast, plan, pace.value, load.value), now_s),
         load=load,
+        saves_work=same.saves_work if same and pace.value == "slower" else plan.work_slack < _WORK_ON,
         outlook=before.outlook.then(outlook, now_s) if before and before.started else Held(outlook),
         trip_s=_steady_total(same.trip_s, plan.trip_s) if same else plan.trip_s,
         test_s=_steady_total(same.test_s, test_s) if same else test_s,
@@ -123,20 +125,19 @@ def _steady_total(held: float, new: float) -> float:
 def _pace(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None, load: str | None) -> str | None:
     demands, part = journey.demands, forecast.part
     (low, high), mean_kmh, seen_s = demands.mean_kmh[part], forecast.mean_kmh[part], forecast.measured_s[part]
-    if part not in demands.used or seen_s < _JUDGED_AFTER_S * demands.scale:
+    if part not in demands.used:
         return None
     slow_kmh, fast_kmh = (_NEAR_KMH + _RELEASE_KMH * (asked == pace) for pace in ("faster", "slower"))
+    young = seen_s < _JUDGED_AFTER_S * demands.scale
+    # Air drag is work, and the shares do not let a part be cut short.
+    if part != URBAN and plan.work_slack < (_WORK_OFF if asked == "slower" else _WORK_ON):
+        if young or mean_kmh > low + _JAM_KMH + _NEAR_KMH - 2 * _RELEASE_KMH * (asked == "slower"):
+            return "slower"
+        return "faster" if mean_kmh < low + slow_kmh else None
+    if young:
+        return None
     if part == MOTORWAY:
-        if plan.work_slack > (_WORK_OFF if asked == "slower" else _WORK_ON):
-            return "faster" if mean_kmh < low + _JAM_KMH + slow_kmh else None
-        # Air drag is work, and the part cannot be cut short.
-        return (
-            "faster"
-            if mean_kmh < low + slow_kmh
-            else "slower"
-            if mean_kmh > low + 2 * _JAM_KMH - 2 * fast_kmh
-            else None
-        )
+        return "faster" if mean_kmh < low + _JAM_KMH + slow_kmh else None
     # A young mean will move towards the middle by itself.
     coming = plan.stay_s[0] / (plan.stay_s[0] + seen_s)
     mean_kmh += ((low + high) / 2 - mean_kmh) * coming * _JUDGED_AFTER_S / (_JUDGED_AFTER_S + seen_s)
@@ -149,16 +150,16 @@ def _load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None) -
     demands, part, ranking = journey.demands, forecast.part, journey.course.methods["work"].ranking
     in_town = part == URBAN
     slow_to_warm = forecast.cold_s and journey.samples * journey.step_s > _SLOW_WARM_UP_S
-    # The longer the urban window takes, the longer the whole trip must be.
-    window_takes_too_long = forecast.urban_window_s and (asked or plan.work_slack < _WORK_ON)
-    if in_town and (slow_to_warm or window_takes_too_long):
+    # The longer urban windows take, the longer the whole trip must be.
+    windows_take_too_long = demands.needs_urban_window and (asked or plan.work_slack < _WORK_ON or plan.urban_shortfall)
+    if in_town and (slow_to_warm or windows_take_too_long):
         return "more"
     spare_share = plan.valid_share - demands.valid_share
     if spare_share < (_WINDOWS_ON if asked else _WINDOWS_ON / 4):
         return "more"
     needed = (
         spare_share < (_WINDOWS_OFF if asked else _WINDOWS_ON)
-        or (in_town and demands.needs_urban_window and (asked or forecast.urban_window_s))
+        or (in_town and forecast.urban_window_s)
         or (demands.needs_cold_window and not ranking.cold_count)
     )
     weak = forecast.power_kw[part] < demands.least_power_kw * (_LOAD_OFF if asked else _LOAD_ON)

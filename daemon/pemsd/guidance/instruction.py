@@ -57,6 +57,8 @@ def _stay(advice: Advice, demands: Demands, from_min: int, to_min: int) -> Json:
         aims_kmh = catch_up_kmh(demands.mean_kmh[advice.part])
         # Less standing is more power, so with more load the higher aim is asked.
         aim_kmh = aims_kmh[end or int(bool(load) and advice.part == URBAN)]
+        if end and advice.part != URBAN and advice.saves_work:
+            aim_kmh = min(aims_kmh)
         fields["mean_kmh"][end] = aim_kmh = 5 * round(aim_kmh / 5)
         asks.append(f"slow down to average {aim_kmh} km/h" if end else f"keep moving to average {aim_kmh} km/h")
     if load:

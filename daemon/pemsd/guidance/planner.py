@@ -29,8 +29,10 @@ _BROKEN, _TIGHT = 6.0, 0.3
 _AS_GOOD = 0.3
 # A driver acts at the range's start. To move on, that must be near the best; to finish, what is won needs no margin.
 _AS_GOOD_TO_MOVE_ON, _AS_GOOD_TO_FINISH = 0.08, 0.7
-_SPARE_URBAN_WEIGHT = 1.0
+_SPARE_URBAN, _SHORTFALL_COST = 1.1, 4.0
+_SLOWER_SAVES = 0.12
 _ROOM_TO_ACT_S = 300  # a junction or a place to stop is not always at hand
+_ROOM_TO_STOP = 1.6  # times as much, for the way out counts too
 _MOST_RIVALS = 200
 _WINDOW_STARTS = np.linspace(0, 1, 48, endpoint=False) + 1 / 96
 
@@ -44,7 +46,8 @@ class Plan:
     trip_s: float  # the time that counts, at the end
     left_s: float
     work_kwh: float
-    work_slack: float  # to the upper limit
+    work_slack: float  # to the upper limit, without driving more slowly
+    urban_shortfall: float
     valid_share: float
 
 
@@ -86,10 +89,13 @@ class _Candidates:
         self._more_kwh = forecast.power_kw[:, None, None] * self.more_s / 3600
         warm_up_kwh = forecast.power_kw[part] * forecast.uncounted_s / 3600
         self.work_kwh = forecast.work_kwh + warm_up_kwh + self._more_kwh.sum(axis=0)
+        doubt_kwh = (forecast.doubt[:, None, None] * self._more_kwh).sum(axis=0)
+        self._margin_kwh = _WORK_MARGIN_WHTC * demands.whtc_kwh + doubt_kwh
 
     def best(self) -> Plan:
         slacks = np.array([*self._shares(), *self._speeds(), *self._work(), *self._losses(), *self._return_to_town()])
-        cost = _cost(slacks).sum(axis=0) + self._spare_urban_windows()
+        shortfall = self._urban_shortfall()
+        cost = _cost(slacks).sum(axis=0) + _SHORTFALL_COST * shortfall
         valid_share = self._valid_shares(cost)
         window_slack = self._window_slack(valid_share)
         cost = or_else(cost + _cost(window_slack), np.inf)
@@ -110,7 +116,8 @@ class _Candidates:
             trip_s=float(self.trip_s[best]),
             left_s=float(self.left_s[best]),
             work_kwh=float(self.work_kwh[best]),
-            work_slack=float(self._work()[1][best]),
+            work_slack=float((self._demands.work_kwh[1] - self.work_kwh[best]) / self._margin_kwh[best]),
+            urban_shortfall=float(shortfall[best]),
             valid_share=float(valid_share[best]),
         )
 
@@ -118,7 +125,7 @@ class _Candidates:
         """A narrow range is widened as far as the rules allow, earlier first: nobody acts before being told."""
         (from_s, to_s), (earliest_s, latest_s) = self._stays_s[good], self._stays_s[possible]
         room_s = _ROOM_TO_ACT_S * self._demands.scale
-        from_s = max(min(from_s, to_s - room_s), earliest_s)
+        from_s = max(min(from_s, to_s - room_s * (1 if self._others else _ROOM_TO_STOP)), earliest_s)
         return float(from_s), float(max(to_s, min(from_s + room_s, latest_s)))
 
     def _shares(self) -> list[Floats]:
@@ -144,11 +151,14 @@ class _Candidates:
 
     def _work(self) -> list[Floats]:
         low_kwh, high_kwh = self._demands.work_kwh
-        doubt_kwh = (self._forecast.doubt[:, None, None] * self._more_kwh).sum(axis=0)
-        margin_kwh = _WORK_MARGIN_WHTC * self._demands.whtc_kwh + doubt_kwh
         # A trip planned as short as allowed leaves a jam or a tunnel too much weight.
         reserve_kwh = _RESERVE_WHTC[len(self._others)] * self._demands.whtc_kwh
-        return [(self.work_kwh - low_kwh) / (margin_kwh + reserve_kwh), (high_kwh - self.work_kwh) / margin_kwh]
+        # The fast parts that are still to come can be driven more slowly, if need be.
+        saving_kwh = _SLOWER_SAVES * self._more_kwh[[part for part in self._others if part != URBAN]].sum(axis=0)
+        return [
+            (self.work_kwh - low_kwh) / (self._margin_kwh + reserve_kwh),
+            (high_kwh - self.work_kwh + saving_kwh) / self._margin_kwh,
+        ]
 
     def _losses(self) -> list[Floats]:
         """A longer test allows more. A loss beyond all hope must not outweigh the rules that can still be met."""
@@ -161,15 +171,15 @@ class _Candidates:
         spare_s = self.more_s[URBAN] - self._forecast.urban_window_s
         return [np.maximum(spare_s / (_URBAN_MARGIN_S * self._demands.scale), -1)]
 
-    def _spare_urban_windows(self) -> Floats | float:
-        """With more urban windows than the percentile drops in all, one of them stays, whatever is emitted."""
-        forecast = self._forecast
-        if forecast.part != URBAN or not self._demands.needs_urban_window:
-            return 0.0
+    def _urban_shortfall(self) -> Floats:
+        """From 0 to 1. With more urban windows than the percentile drops in all, one stays, whatever is emitted."""
+        forecast, demands = self._forecast, self._demands
+        if forecast.part != URBAN or not demands.needs_urban_window:
+            return np.zeros(self.trip_s.shape)
         urban_s = forecast.urban_windows_s + self._stays_s[:, None] - forecast.urban_window_s
-        last_window_s = 3600 * self._demands.whtc_kwh / forecast.power_kw[self._demands.used[-1]]
-        dropped_s = self._demands.dropped_share * (self.trip_s - last_window_s)
-        return np.asarray(_SPARE_URBAN_WEIGHT * np.clip(1 - urban_s / np.maximum(dropped_s, 1), 0, 1))
+        last_window_s = 3600 * demands.whtc_kwh / forecast.power_kw[demands.used[-1]]
+        wanted_s = _SPARE_URBAN * demands.dropped_share * (self.trip_s - last_window_s)
+        return np.asarray(np.clip(1 - urban_s / np.maximum(wanted_s, 1), 0, 1))
 
     def _window_slack(self, valid_share: Floats) -> Floats:
         return (valid_share - self._demands.valid_share) / _WINDOWS_MARGIN

@@ -19,13 +19,15 @@ _SPEED = CHANNELS["gps_speed_kmh"]  # no sample lies outside its plausible range
 def find_proofs(journey: Journey, checks: Json, finished: bool) -> list[Reason]:
     if not journey.samples:
         return []
+    # By the map the final pass divides the trip anew, with hindsight, so nothing about the parts is final.
+    parts_are_final = finished and not journey.demands.by_map
     left_s = 0.0 if finished else _most_time_left_s(journey)
     return [
         *_facts(journey, checks),
-        *_shares(journey, checks, finished, left_s),
-        *_speeds(journey, checks, finished, left_s),
+        *_shares(journey, checks, parts_are_final, left_s),
+        *_speeds(journey, checks, parts_are_final, left_s),
         *_work(journey, left_s),
-        *_windows(journey, checks, finished, left_s),
+        *_windows(journey, parts_are_final, left_s),
         *_coverage(journey, checks, left_s),
     ]
 
@@ -59,15 +61,15 @@ def _facts(journey: Journey, checks: Json) -> Iterator[Reason]:
         coolant_c, limit_c = checks["cold_start"]["value"], checks["cold_start"]["limit"]
         text = f"The engine was not cold: {figure(coolant_c, limit_c)} °C, where {figure(limit_c)} °C is allowed."
         yield Reason("cold_start", text)
-    if "urban_start" in failed:
+    if "urban_start" in failed and not journey.demands.by_map:
         yield Reason("urban_start", "The town part ended before the engine was warm.")
     yield from (Reason(key, checks[key]["message"]) for key in ("payload", "sample_rate") if key in failed)
 
 
-def _shares(journey: Journey, checks: Json, finished: bool, left_s: float) -> Iterator[Reason]:
+def _shares(journey: Journey, checks: Json, parts_are_final: bool, left_s: float) -> Iterator[Reason]:
     if checks["trip_shares"]["status"] != FAIL:
         return
-    if finished:
+    if parts_are_final:
         yield Reason("trip_shares", checks["trip_shares"]["message"])
     elif math.isfinite(left_s) and (text := _unbalanced(journey, left_s)):
         yield Reason("trip_shares", text)
@@ -92,11 +94,11 @@ def _unbalanced(journey: Journey, left_s: float) -> str | None:
     return f"The {PART_NAMES[shortest]} part was too short for {others}, and cannot come back."
 
 
-def _speeds(journey: Journey, checks: Json, finished: bool, left_s: float) -> Iterator[Reason]:
+def _speeds(journey: Journey, checks: Json, parts_are_final: bool, left_s: float) -> Iterator[Reason]:
     closed, demands = _closed_parts(journey), journey.demands
     if checks["trip_speeds"]["status"] != FAIL:
         return
-    if finished:
+    if parts_are_final:
         yield Reason("trip_speeds", checks["trip_speeds"]["message"])
         return
     for part in demands.used if closed else ():
@@ -127,12 +129,12 @@ def _work(journey: Journey, left_s: float) -> Iterator[Reason]:
             yield Reason("test_length", f"The trip is too short: the work cannot reach {low:g} times the WHTC work.")
 
 
-def _windows(journey: Journey, checks: Json, finished: bool, left_s: float) -> Iterator[Reason]:
+def _windows(journey: Journey, parts_are_final: bool, left_s: float) -> Iterator[Reason]:
     """Only by work: correcting drift may yet move the CO2 windows."""
     demands, work = journey.demands, journey.course.methods["work"]
     if demands.lacking or not journey.work_is_whole or not journey.gaps.are_final:
         return
-    left_town = finished or (not demands.by_map and journey.part != URBAN)
+    left_town = parts_are_final or (not demands.by_map and journey.part != URBAN)
     if demands.needs_urban_window and left_town and journey.course.trip.known and _no_urban_window(journey):
         yield Reason("urban_windows", "The town part ended before the engine had done enough work there.")
     cold_windows_ended = not journey.cold_samples or (

@@ -15,7 +15,8 @@ from pemsd.guidance.words import PART_NAMES, signal_name, source_name
 
 ALARM, NOTICE = "alarm", "notice"
 _WORK_LEFT_WHTC = {ALARM: 0.25, NOTICE: 0.6}
-_ALLOWANCE_USED = {ALARM: 0.9, NOTICE: 0.5}
+_ALLOWANCE_ALARM = 0.9
+_ALLOWANCE_NOTICE = ((0.3, 1), (0.25, 0.55))  # shares of the test, and of the allowance used by then
 _SPEED_NEAR_KMH = 4
 _AMBIENT_NEAR_K, _AMBIENT_NEAR_KPA, _AMBIENT_HOLD_S = 2, 1, 120
 _SIGNAL_HOLD_S, _GAP_FROM_S = 30, 3
@@ -98,11 +99,17 @@ def _work_limit(scene: Scene) -> Iterator[Caution]:
 
 
 def _allowance(scene: Scene, key: str, lost_s: float, limit_pct: float, what: str, remedy: str) -> Iterator[Caution]:
-    if scene.advice and lost_s:
-        allowed_s = limit_pct / 100 * max(scene.advice.test_s, scene.journey.samples * scene.journey.step_s)
-        if level := next((level for level, used in _ALLOWANCE_USED.items() if lost_s > used * allowed_s), None):
-            how = "used up" if lost_s > allowed_s else "nearly used up" if level == ALARM else "running out"
-            yield Caution(key, level, f"The allowance for {what} is {how}. {remedy}")
+    if not scene.advice:
+        return
+    so_far_s = scene.journey.samples * scene.journey.step_s
+    test_s = max(scene.advice.test_s, so_far_s)
+    used = lost_s / max(limit_pct / 100 * test_s, 1e-9)
+    if used > _ALLOWANCE_ALARM:
+        yield Caution(
+            key, ALARM, f"The allowance for {what} is {'used up' if used > 1 else 'nearly used up'}. {remedy}"
+        )
+    elif used > np.interp(so_far_s / test_s, *_ALLOWANCE_NOTICE):
+        yield Caution(key, NOTICE, f"The allowance for {what} is running out. {remedy}")
 
 
 def _gps(scene: Scene) -> Iterator[Caution]:

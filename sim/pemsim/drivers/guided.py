@@ -21,4 +21,4 @@ class GuidedDriver:
         if instruction["action"] == "stay":
             self._manner = Manner(instruction["pace"], instruction["load"] == "more")
         avoids_tunnels = any(warning["key"] == "gps" for warning in guidance["warnings"])
-        return Decision(self._road, instruction["below_kmh"], self._manner, avoids_tunnels)
+        return Decision(self._road, instruction["below_kmh"], self._manner, avoids_tunnels, instruction["above_kmh"])

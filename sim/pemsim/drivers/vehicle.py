@@ -16,7 +16,7 @@ PARKED_S = 10  # before the engine starts, and after it stops
 WAY_OUT = (Leg(40, 50), Leg(20, 40), Leg(0, 20))  # from the last junction to a place to stop
 _ROLLING_RESISTANCE, _EFFICIENCY, _ROTATING_MASS = 0.0065, 0.9, 1.06
 _BRAKING_MS2, _RESPONSE_S = 1.1, 2.5
-_BELOW_THE_LIMIT_KMH = 5
+_FROM_THE_LIMIT_KMH = 5
 
 
 class Manner(NamedTuple):
@@ -30,6 +30,7 @@ class Decision:
     below_kmh: float | None = None
     manner: Manner = Manner()  # noqa: RUF009  (it is immutable)
     avoids_tunnels: bool = False
+    above_kmh: float | None = None  # on `road`, where traffic allows
 
 
 class Track(NamedTuple):
@@ -93,7 +94,9 @@ class Vehicle:
             self._leg_left_s, self.parked = self._leg.seconds, not self._leg.seconds
         self._leg_left_s -= 2 if pace == "faster" and self._leg.held_up else 1
         aim_kmh = self._leg.speed_kmh * (0.85 if pace == "slower" else 1.1 if brisk else 1)
-        return min(aim_kmh, (decision.below_kmh or math.inf) - _BELOW_THE_LIMIT_KMH)
+        if decision.above_kmh and decision.road == self.road and not self._leg.held_up:
+            aim_kmh = max(aim_kmh, decision.above_kmh + _FROM_THE_LIMIT_KMH)
+        return min(aim_kmh, (decision.below_kmh or math.inf) - _FROM_THE_LIMIT_KMH)
 
     def _step(self, aim_kmh: float, brisk: bool, in_tunnel: bool) -> None:
         mission, speed_ms, mass_kg = self.mission, self._speed_ms, self.mission.mass_kg
