@@ -71,6 +71,15 @@ def test_a_killed_test_goes_on_with_its_recorded_settings_and_the_next_takes_the
     daemon.wait_status(lambda status: status["sample"].get("exhaust_temp_k") == 600)
 
 
+def test_new_ports_that_do_not_fit_the_open_test_wait_for_the_next(daemon, truck):
+    daemon.start().command("start")
+    wait_saved(daemon)
+    daemon.kill()
+    renamed = truck.settings["instrument"][0] | {"name": "flow", "port": "ports/gps"}
+    daemon.configure({"gps": {"port": "ports/efm"}, "instrument": [renamed]})
+    assert set(daemon.start().wait_status(driving)["sources"]) == set(SOURCES)
+
+
 def test_before_the_test_begins_a_restart_mends_a_setting_and_a_quiet_bus_loses_nothing(daemon, truck):
     truck.rpm = 0
     daemon.start().wait_status(lambda status: status["sample"].get("engine_speed_rpm") == 0)
@@ -231,9 +240,10 @@ def test_systemd_hears_that_it_is_ready_recording_and_stopping(daemon):
     assert daemon.process.wait(PATIENCE_S) == 0
 
 
-def test_a_fault_in_the_live_pass_and_in_the_report_costs_no_data(daemon, tmp_path):
+def test_a_fault_in_a_decoder_in_the_live_pass_and_in_the_report_costs_no_data(daemon, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "import pemsd.conformity.evaluation as module\nmodule.Evaluation.feed = lambda *_: 1 / 0\n"
+        "from pemsd.conformity.evaluation import Evaluation\nfrom pemsd.protocols.nmea import NmeaDecoder\n"
+        "Evaluation.feed = NmeaDecoder.feed = lambda *_: 1 / 0\n"
     )
     daemon.env = {"PYTHONPATH": str(tmp_path)}
     daemon.start().wait_status(lambda status: "live_stopped" in alarm_kinds(status))

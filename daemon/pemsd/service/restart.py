@@ -7,8 +7,9 @@ from dataclasses import replace
 from itertools import chain
 
 from pemsd.columns import SECOND_NS
-from pemsd.errors import PemsdError
+from pemsd.errors import PemsdError, SettingsError
 from pemsd.service import folders
+from pemsd.service.devices import find_devices
 from pemsd.service.folders import Mark
 from pemsd.service.joining import finish_join, moved, remove_joined, shifted, write_segment
 from pemsd.service.logger import Logger
@@ -65,7 +66,11 @@ class Restart:
 
     def _setup(self, test: OpenTest) -> Setup:
         current = self._logger.current
-        setup = test.setup(current)
+        try:
+            find_devices(setup := test.setup(current), self._logger.clock)
+        except SettingsError as error:
+            log.warning("%s keeps its recorded ports too, for with the new ones %s", test.folder, error)
+            setup = test.recorded
         if setup.to_json() != current.to_json():
             log.warning(
                 "%s goes on with its recorded settings. The changed ones apply after it is closed.", test.folder

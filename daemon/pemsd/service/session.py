@@ -90,7 +90,10 @@ class Session:
         return batches
 
     def _note_utc(self, batch: Batch) -> None:
-        self._gps_time.feed(batch)
+        try:
+            self._gps_time.feed(batch)
+        except Exception:
+            log.exception("The time could not be read from the GPS; recording goes on")
         if self._gps_time.start_utc_s != self.mark.gps_start_utc_s:
             self.remark(gps_start_utc_s=self._gps_time.start_utc_s)
         if batch.wall_ns is not None and not self.origin.simulated and wall_clock_is_set():
