@@ -63,6 +63,23 @@ def test_each_group_moves_by_its_own_delay_at_any_rate(rate_hz, dropped):
     assert result["windows"]["work"]["cf"] == pytest.approx(true["windows"]["work"]["cf"], rel=0.01)
 
 
+def test_a_shift_by_half_a_sample_keeps_the_masses():
+    """Both tables are every tenth row of the same drive, so neither was smoothed on the way."""
+    every_tenth = slice(None, None, 10)
+    true = outcome_of(lively(10).keep(every_tenth)).result
+    result = outcome_of(delayed(lively(10), 4.5, 1.5).keep(every_tenth), align=True).result
+    assert per_kwh(result) == pytest.approx(per_kwh(true), rel=0.0005)
+
+
+def test_a_shift_spreads_neither_a_zero_check_nor_a_gap():
+    made = delayed(lively().put("co_ppm", 50), 4.5, 1.5).blank("co_ppm", 1500, 1505)
+    made.put("zero_check", 1, 1000, 1060).put("co_ppm", 5000, 1000, 1060)
+    samples = outcome_of(made, align=True).samples
+    co_ppm = samples["co_ppm"][:2000][samples["zero_check"][:2000] == 0]
+    assert np.isnan(co_ppm).sum() == 5
+    assert co_ppm[~np.isnan(co_ppm)] == pytest.approx(50)
+
+
 def test_a_table_counts_as_aligned_unless_asked():
     alignment = outcome_of(delayed(lively(), 8, 2)).result["alignment"]
     assert (alignment["correlated"], alignment["analyser_s"], alignment["efm_s"]) == (False, 0, 0)

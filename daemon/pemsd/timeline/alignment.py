@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pemsd import channels
-from pemsd.columns import Columns, Floats, as_flags, column, first_of, has_values, or_else, runs
+from pemsd.columns import Bools, Columns, Floats, as_flags, column, first_of, has_values, or_else, runs
 
 SEARCH_S = 30.0  # either side of the configured delay
 _SHORTEST_S = 120.0
@@ -68,6 +68,21 @@ def shifted(values: Floats, steps: float) -> Floats:
     return or_else(early + (late - early) * share, early if share < 0.5 else late)
 
 
+def _resampled(values: Floats, steps: float, channel: channels.Channel, flagged: Bools) -> Floats:
+    """By a cubic, for a straight line flattens the peaks that gas and flow share, and so lowers every mass.
+
+    The line stays where the cubic would reach into a gap or a zero check, or leave the plausible range.
+    """
+    whole, taps = math.floor(steps), (-1, 0, 1, 2)
+    if steps == whole:
+        return shifted(values, steps)
+    usable, cubic = np.where(flagged, np.nan, values), np.zeros(len(values))
+    for tap in taps:
+        weight = math.prod((steps - whole - other) / (tap - other) for other in taps if other != tap)
+        cubic += weight * shifted(usable, whole + tap)
+    return or_else(channel.screen(cubic), shifted(values, steps))
+
+
 def shift_table(samples: Columns, peaks: dict[str, Peak], step_s: float) -> Columns:
     moved = dict(samples)
     for group, names in GROUPS.items():
@@ -75,10 +90,14 @@ def shift_table(samples: Columns, peaks: dict[str, Peak], step_s: float) -> Colu
         # Interpolation smooths, so it is not worth a twentieth of a sample; positions move by whole fixes.
         if abs(steps - round(steps)) < 0.05 or group == "gps":
             steps = round(steps)
-        twins = [channels.uncorrected(name) for name in names if name in channels.GASES]
-        for name in (*names, *twins, *(["gps_filled"] if group == "gps" else [])):
+        flagged = (column(samples, "zero_check") > 0) & (group == "analyser")
+        twins = {channels.uncorrected(name): name for name in names if name in channels.GASES}
+        for name in (*names, *twins):
             if name in samples and steps:
-                moved[name] = np.round(shifted(samples[name], steps), 9)
+                channel = channels.CHANNELS[twins.get(name, name)]
+                moved[name] = np.round(_resampled(samples[name], steps, channel, flagged), 9)
+        if group == "gps" and "gps_filled" in samples:
+            moved["gps_filled"] = shifted(samples["gps_filled"], steps)
         if group == "analyser" and "zero_check" in samples:
             # A table does not say whether its flag came late with the gases, so both readings count.
             moved["zero_check"] = as_flags((samples["zero_check"] > 0) | (shifted(samples["zero_check"], steps) > 0))
