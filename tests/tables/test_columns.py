@@ -118,6 +118,13 @@ def test_repeated_columns_must_agree(read, refusal):
     assert read(differing, "columns.nox_ppm = 3").columns["nox_ppm"].tolist() == [1, 3]
 
 
+def test_a_position_of_zero_and_zero_is_no_fix(read):
+    table = read("time_s,latitude_deg,longitude_deg,altitude_m\n0,51.5,0,20\n1,0,0,0\n2,0,32.6,1100\n")
+    for name in ("latitude_deg", "longitude_deg", "altitude_m"):
+        assert np.isnan(table.columns[name]).tolist() == [False, True, False]
+    assert "1 row, first on line 3" in table.notes[0]
+
+
 def test_a_position_column_marks_that_a_gps_was_there(read):
     assert read("time_s,latitude_deg,longitude_deg\n0,,\n1,,\n").columns["gps_filled"].tolist() == [0, 0]
     assert np.isnan(read("time_s,latitude_deg,gps_filled\n0,,\n1,,\n").columns["gps_filled"]).all()

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pemsd.channels import GASES, uncorrected
-from pemsd.columns import Columns, has_values
+from pemsd.channels import GASES, GPS, uncorrected
+from pemsd.columns import Columns, Ints, has_values
 from pemsd.errors import InputError
 from pemsd.settings.model import Settings, Table
 from pemsd.tables import limits, names, values
@@ -17,7 +17,7 @@ from pemsd.tables.body import gather
 from pemsd.tables.choice import choose
 from pemsd.tables.grid import fit_grid
 from pemsd.tables.layout import Layout, find_layout
-from pemsd.tables.sheet import Heading, Sheet, TableError, listing
+from pemsd.tables.sheet import Heading, Sheet, TableError, count, listing
 from pemsd.tables.times import holds_numbers, read_times
 from pemsd.text import binary_kind, decode, read_stored, unpack
 
@@ -94,10 +94,24 @@ def _samples(sheet: Sheet, table: Table, own: bool, notes: list[str]) -> tuple[C
         notes.append(f"The table's {listing(corrected)} had been corrected for drift, which is not done again.")
     if times.utc is not None:
         rows["utc"] = times.utc[kept]
+    _drop_null_positions(rows, sheet.lines[kept], notes)
     if "gps_filled" not in rows and rows.keys() & {"latitude_deg", "longitude_deg"}:
         rows["gps_filled"] = np.zeros(kept.sum())
     grid = fit_grid(times.time_s[kept], sheet.lines[kept], len(rows) + 1, notes)
     return grid.place(rows), grid.step_s
+
+
+def _drop_null_positions(rows: Columns, lines: Ints, notes: list[str]) -> None:
+    """Many loggers write 0° N, 0° E while they have no fix, which would hide the loss."""
+    if not rows.keys() >= {"latitude_deg", "longitude_deg"}:
+        return
+    null = (rows["latitude_deg"] == 0) & (rows["longitude_deg"] == 0)
+    if null.any():
+        rows |= {name: np.where(null, np.nan, rows[name]) for name in GPS if name in rows}
+        notes.append(
+            f"The position is 0° N, 0° E in {count(null.sum(), 'row')}, first on line {lines[null][0]}; "
+            "that counts as no GPS fix."
+        )
 
 
 def _note_unused(sheet: Sheet, used: set[Heading], notes: list[str]) -> None:
