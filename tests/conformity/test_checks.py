@@ -293,6 +293,16 @@ def test_odometer(factor, status):
     assert check("odometer", trip().scale("vehicle_speed_kmh", factor)) == status
 
 
+def test_the_torque_check_gives_the_point_that_it_judged():
+    made = trip().set("engine", full_load=[[600, 1400], [1400, 2200]]).put("engine_torque_nm", 1950, 900, 901)
+    found = result_of(made)["checks"]["torque"]
+    assert (found["speed_rpm"], found["torque_nm"], found["value"]) == pytest.approx((1200, 1950, -2.5))
+
+
+def test_a_position_that_never_moves_warns():
+    assert check("odometer", trip().put("latitude_deg", 48).put("longitude_deg", 9)) == WARN
+
+
 @pytest.mark.parametrize(("kpa", "status"), [(84.8, WARN), (84.9, PASS), (94.8, PASS), (94.9, WARN)])
 def test_pressure_altitude(kpa, status):
     """The standard atmosphere has 89.875 kPa at 1000 m."""

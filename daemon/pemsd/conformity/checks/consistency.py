@@ -14,6 +14,7 @@ from pemsd.fuels import FUELS
 from pemsd.timeline.positions import measured, steps_km
 
 _SHORTEST_KM = 1.0
+_STUCK_SHARE = 0.1
 _LEAST_WORK_KWH = 1.0
 _FIX_GAP_S = 5.0  # over longer gaps the straight line is no measure of the road
 
@@ -107,11 +108,12 @@ class Torque(Check):
             return not_assessed("no ECU torque" if len(self._curve) else "engine.full_load is not set")
         off_pct = 100 * (share - 1)
         message = (
-            f"The highest ECU torque, {torque_nm:.0f} Nm at {speed_rpm:.0f} rpm {at(time_s)}, is "
+            f"The highest ECU torque for its speed, {torque_nm:.0f} Nm at {speed_rpm:.0f} rpm {at(time_s)}, is "
             f"{figure(abs(off_pct), self.limit)} % {'above' if off_pct > 0 else 'below'} the full-load curve; "
             f"it should be within {self.limit:g} %."
         )
-        return Finding(judge(at_most(abs(off_pct), self.limit), WARN), message, off_pct)
+        point = {"speed_rpm": float(speed_rpm), "torque_nm": float(torque_nm)}
+        return Finding(judge(at_most(abs(off_pct), self.limit), WARN), message, off_pct, point)
 
 
 class Odometer(Check):
@@ -147,13 +149,13 @@ class Odometer(Check):
 
     def find(self) -> Finding:
         ecu_km, gps_km = self._ecu_km.sum, self._gps_km.sum
-        if gps_km < _SHORTEST_KM:
+        if max(ecu_km, gps_km) < _SHORTEST_KM:
             return not_assessed(f"less than {_SHORTEST_KM:g} km with both ECU speed and GPS")
+        message = f"The ECU counted {ecu_km:.2f} km where the GPS measured {gps_km:.2f} km"
+        if gps_km < _STUCK_SHARE * ecu_km:
+            return Finding(WARN, f"{message}; the position seems to be stuck.")
         off_pct = 100 * (ecu_km / gps_km - 1)
-        message = (
-            f"The ECU counted {ecu_km:.2f} km where the GPS measured {gps_km:.2f} km, "
-            f"{figure(abs(off_pct), self.limit)} % apart; they should be within {self.limit:g} %."
-        )
+        message += f", {figure(abs(off_pct), self.limit)} % apart; they should be within {self.limit:g} %."
         return Finding(judge(at_most(abs(off_pct), self.limit), WARN), message, off_pct)
 
 

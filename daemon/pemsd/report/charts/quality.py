@@ -56,6 +56,8 @@ def torque_chart(outcome: Outcome, samples: Columns) -> Chart:
         axes.plot(curve_rpm, curve_nm, color=INK, linewidth=1, label="Full load")
         for share in (1 - limit_pct / 100, 1 + limit_pct / 100):
             axes.plot(curve_rpm, share * curve_nm, color=AMBER, linestyle="--", label=f"± {short(limit_pct)} %")
+        if "torque_nm" in (check := outcome.result["checks"]["torque"]):
+            axes.plot(check["speed_rpm"], check["torque_nm"], "o", color=BLUE, markersize=3.5, label="Highest")
         text = "The highest torque should lie between the dashed lines."
     axes.set(xlabel="Engine speed, rpm", ylabel="Torque, Nm")
     page.key()
