@@ -126,6 +126,24 @@ def test_a_short_test_is_incomplete_until_a_work_window_closes(until_s, verdict)
     assert result_of(trip(power_kw=lambda time_s: 120 + 0 * time_s).keep(slice(until_s)))["verdict"] == verdict
 
 
+def test_where_no_window_closes_the_reasons_say_what_took_the_samples():
+    assert result_of(trip().put("ambient_kpa", 80))["reasons"] == [
+        "No work or CO2 window has closed.",
+        f"{OFF_S - HOT_S} s of the test were left out for ambient pressure or temperature.",
+    ]
+
+
+@pytest.mark.parametrize(("whtc_work_kwh", "verdict"), [(15, "incomplete"), (30, "void")])
+def test_without_a_co2_window_a_test_can_be_void_but_cannot_pass(whtc_work_kwh, verdict):
+    assert result_of(trip().set("engine", whtc_work_kwh=whtc_work_kwh, whtc_co2_kg=400))["verdict"] == verdict
+
+
+def test_thc_does_not_stand_in_for_nmog():
+    result = result_of(trip("euro-7", fuel="lpg", ignition="positive", emissions={"nox": 130, "thc": 40}))
+    assert list(result["limits"]) == ["nox"]
+    assert "nmog" in result["unassessed"]
+
+
 def test_the_result_names_the_readings_and_unconfirmed_figures_that_it_used():
     old, new = (str(result_of(trip(rules))["unconfirmed"]) for rules in ("euro-vi-d-2016", "euro-vi-e"))
     assert ("30, 25 and 45" in old, "30, 25 and 45" in new, "0.14" in new) == (False, True, True)

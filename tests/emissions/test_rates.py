@@ -27,6 +27,12 @@ def test_a_rate_is_u_times_concentration_times_flow(fuel):
     assert found["pn_per_s"] == pytest.approx(1e12 * 0.2 / reference.FUELS[fuel][0])
 
 
+@pytest.mark.parametrize(("fuel", "hydrogen", "oxygen"), [("diesel", 1.86, 0.006), ("natural-gas", 2.93, 0)])
+def test_nmog_weighs_as_one_carbon_atom_of_the_non_methane_fuel(fuel, hydrogen, oxygen):
+    u = (12.011 + 1.008 * hydrogen + 15.999 * oxygen) / 22.414 / reference.FUELS[fuel][0] / 1000
+    assert rates({"nmog_ppm": 1, "exhaust_flow_kgh": 3600}, fuel=fuel)["nmog_gs"] == pytest.approx(u, rel=0.002)
+
+
 def test_negative_flow_co2_and_pn_count_as_zero_and_other_negatives_stay():
     found = rates({"co2_ppm": -50, "pn_per_m3": -1e9, "nox_ppm": -2, "exhaust_flow_kgh": 3600})
     assert (found["co2_gs"], found["pn_per_s"], found["nox_gs"]) == pytest.approx((0, 0, -0.003172))
@@ -43,7 +49,7 @@ def test_a_dry_gas_is_made_wet_however_the_carbon_was_measured(dry):
     k = reference.wet_over_dry(11, 0.8, 9)
     carbon = {name: ppm if name in dry else ppm * k for name, ppm in {"co2_ppm": 110_000, "co_ppm": 8000}.items()}
     found = rates(carbon | {"nox_ppm": 500, "humidity_gkg": 9}, (*dry, "nox_ppm"))
-    assert [found[name] / k for name in ("nox_ppm", "co2_ppm", "co_ppm")] == pytest.approx([500, 110_000, 8000], 2e-5)
+    assert [found[name] / k for name in ("nox_ppm", "co2_ppm", "co_ppm")] == pytest.approx([500, 110_000, 8000], 1e-8)
 
 
 @pytest.mark.parametrize("fuel_per_air", [0.01, 0.03, 0.05])

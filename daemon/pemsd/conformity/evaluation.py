@@ -42,6 +42,11 @@ CHECKS: tuple[type[Check], ...] = (
 )
 _NEEDED_CHANNELS = ("engine_speed_rpm", "engine_power_kw", "exhaust_flow_kgh", "co2_ppm", "nox_ppm")
 _NEEDED_SETTINGS = ("test.rules", "engine.fuel", "engine.max_power_kw", "engine.whtc_work_kwh", "engine.whtc_co2_kg")
+_LEFT_OUT_WORDS = {
+    LeftOut.ZERO_CHECK: "as zero checks",
+    LeftOut.AMBIENT: "for ambient pressure or temperature",
+    LeftOut.MISSING: "for a missing signal",
+}
 
 
 def needed_channels(setup: Setup) -> tuple[str, ...]:
@@ -165,6 +170,14 @@ class Evaluation:
             "drift": drift.describe(),
         }
 
+    def _mostly_left_out(self) -> list[str]:
+        counts = self.course.left_out
+        return [
+            f"{self.course.duration_s(counts[why]):g} s of the test were left out {words}."
+            for why, words in _LEFT_OUT_WORDS.items()
+            if counts[why] > counts[LeftOut.NO]
+        ]
+
     def _verdict(self, missing: list[str], checks: Json, factors: Json) -> tuple[str, list[str]]:
         if missing:
             kinds = (("No values for", self.absent), ("The settings lack", missing_settings(self._setup)))
@@ -176,7 +189,7 @@ class Evaluation:
         if failed and "work" not in unclosed:
             return "void", failed
         if unclosed:
-            return "incomplete", [f"No {' or '.join(unclosed)} window has closed."]
+            return "incomplete", [f"No {' or '.join(unclosed)} window has closed.", *self._mostly_left_out()]
         if None in factors.values():  # only a measured excess may fail an engine
             return "incomplete", ["No conformity factor follows from the windows that have closed."]
         reasons = [

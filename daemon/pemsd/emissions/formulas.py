@@ -21,7 +21,7 @@ def dry_to_wet(dry_ppm: Floats, humidity: Floats, fuel: Composition, wet_ppm: Fl
     Its root is the value that iterating would reach.
     """
     water = 1.008 * 1.608 * humidity / (1000 + 1.608 * humidity)
-    per_ppm = 0.005 * fuel.hydrogen_ratio / 1e4
+    per_ppm = 0.005 * round(fuel.hydrogen_ratio, 3) / 1e4  # so that diesel has its customary 1.86
     dry, wet = 1 + per_ppm * dry_ppm, per_ppm * wet_ppm
     linear = 1.008 - wet - water * dry
     return np.asarray((linear + np.sqrt(np.maximum(linear**2 - 4 * dry * wet * water, 0))) / (2 * dry))
