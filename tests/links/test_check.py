@@ -61,7 +61,13 @@ def test_each_missing_signal_has_its_cause(check, bench):
     }
     bench.latitude_deg, bench.gases = math.nan, "80000 40 #187 9"
     can = SETTINGS["can"] | {"addresses": {"vehicle_speed_kmh": 11}}
-    _, bad = check(can=can, vehicle={"category": "N3"}, instrument=[ANALYSER | {"channels": ANALYSER["channels"][:3]}])
+    _, bad = check(
+        can=can,
+        map={"file": "region.osm.pbf"},
+        vehicle={"category": "N3"},
+        instrument=[ANALYSER | {"channels": ANALYSER["channels"][:3]}],
+    )
+    assert bad.pop("map").startswith("region.osm.pbf: No such file")
     implausible = "missing: can gives implausible values: check the unit and the order of the channels"
     assert bad == {
         "settings": "a verdict needs vehicle.payload_pct",

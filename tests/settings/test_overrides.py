@@ -1,7 +1,7 @@
 import pytest
 
 from pemsd.errors import SettingsError
-from pemsd.settings.setup import load_setup, override_setup
+from pemsd.settings.setup import load_setup, override_setup, rewired
 
 INSTRUMENT = '[[instrument]]\nname = "{}"\nprotocol = "lines"\nport = "p"\nchannels = ["{}"]\n'
 
@@ -65,3 +65,9 @@ def test_a_column_is_named_anew_as_a_whole(write):
     ).settings.table.columns
     assert (columns["nox_ppm"].name, columns["nox_ppm"].number, columns["nox_ppm"].scale) == (None, 3, 1)
     assert columns["co_ppm"].name == "CO"
+
+
+def test_a_resumed_test_takes_only_its_wiring_from_the_current_file(write):
+    recorded = load_setup(write('[can]\nchannel = "can0"\nrequests = true\n[can.addresses]\ncoolant_k = 0'))
+    can = rewired(recorded, load_setup(write('[can]\nchannel = "can1"'))).settings.can
+    assert (can.channel, can.requests, can.addresses) == ("can1", False, {"coolant_k": 0})

@@ -19,7 +19,7 @@ def alarms(session: Session, failed_results: dict[str, str]) -> list[Json]:
     if session.pause_s is not None and session.pause_s > (most_s := session.setup.rules.data_gaps.stretch_s):
         text = f"The logger was off for {session.pause_s:.0f} s. A gap of more than {most_s:g} s voids the test."
         found.append(("gap", text))
-    if earlier := session.mark.may_continue:
+    if session.pause_s is not None and (earlier := session.mark.may_continue):
         found.append(("restart", f"The logger has restarted. It records, and waits for the time to resume {earlier}."))
     if disk_is_low(session) and not recorder.error:
         found.append(("disk_low", f"Only {recorder.free_mb} MB are free. Move old recordings off the logger."))

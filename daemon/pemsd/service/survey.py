@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import aiomqtt
 import numpy as np
@@ -12,6 +13,7 @@ from pemsd.columns import Columns, column, has_values
 from pemsd.conformity.evaluation import missing_settings, needed_channels
 from pemsd.conformity.limits import find_limits
 from pemsd.emissions.rates import concentration_column, with_derived
+from pemsd.errors import InputError
 from pemsd.links.clock import Clock
 from pemsd.links.link import Link
 from pemsd.passes.live import LivePass
@@ -65,6 +67,8 @@ async def survey(setup: Setup, seconds: float) -> list[Line]:
         await cancel(*tasks)
     can_bytes = sum(link.received for link in links if link.device.name == "can")
     lines = _Findings(setup, live.sampler.decoder, live.finish().samples, can_bytes).lines()
+    if name := setup.settings.map.file:
+        lines.append(_map(setup.folder / name))
     if broker:
         try:
             async with broker.client():
@@ -72,6 +76,15 @@ async def survey(setup: Setup, seconds: float) -> list[Line]:
         except (aiomqtt.MqttError, ValueError) as error:
             lines.append(Line("mqtt", False, f"{broker.host}:{broker.port}: {error}"))
     return lines
+
+
+def _map(path: Path) -> Line:
+    from pemsd.roads.maps.index import open_cached
+
+    try:
+        return Line("map", True, "indexed" if open_cached(path) else "found; the daemon will read and index it")
+    except InputError as error:
+        return Line("map", False, str(error))
 
 
 class _Findings:

@@ -17,7 +17,7 @@ from pemsd.text import read_text
 BUILT_IN_DBC = "built-in j1939.dbc"
 _FILE_LIMIT_MIB = 32
 _FREE_KEYS = ("report", "options")
-_WIRING = ("interface", "channel", "bitrate", "options", "port", "baudrate", "framing")
+_WIRING = ("interface", "channel", "bitrate", "requests", "address", "options", "port", "baudrate", "framing")
 # Figures need thresholds even where no rule set is named; the verdict is then incomplete.
 _RULES_FOR_FIGURES = "euro-vi-d"
 
