@@ -65,7 +65,7 @@ def copied_map(name, folder):
     return open_map(Path(shutil.copy(DATA / "osm" / name, folder)))
 
 
-def simulated_errors(name, folder, length_m, count=GAPS, seed=1):
+def simulated_errors(name, folder, length_m, count=GAPS, seed=1, make=Streets.drive):
     roads, streets, random, errors = (
         copied_map(name, folder),
         Streets(DATA / "osm" / name),
@@ -73,7 +73,7 @@ def simulated_errors(name, folder, length_m, count=GAPS, seed=1):
         Errors(),
     )
     for _ in range(count):
-        while len((drive := streets.drive(random, length_m)).truth) < 100:
+        while len((drive := make(streets, random, length_m)).truth) < 100:
             pass
         samples = drive.samples(NOISE_M, SPEED_ERROR * random.choice((-1, 1)), random.integers(1 << 30))
         length = int(random.integers(10, 60))
@@ -89,6 +89,7 @@ def simulated(folder):
         errors.show(f"Simulated drives on {name}")
         median_m, p95_m = errors.figures("map")
         holds &= median_m <= MEDIAN_M and p95_m <= P95_M
+        simulated_errors(name, folder, length_m, make=Streets.steady_drive).show("The same roads at one speed")
     return holds
 
 

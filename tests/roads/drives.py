@@ -82,6 +82,14 @@ def drive_along(corners, limits_kmh, origin, stops=(), step_s=1.0, lane_m=0.0):
     return Drive(origin, np.interp(driven_m, along_m, line)[:-1], np.diff(driven_m) / step_s, step_s)
 
 
+def drive_steadily(corners, speed_kmh, origin):
+    """On the centre line and through every corner at one speed, so that the speed tells nothing of the way."""
+    corners = np.array(corners, complex)
+    corners_m = np.concatenate(([0], np.cumsum(np.abs(np.diff(corners)))))
+    at_m = np.arange(0, corners_m[-1], speed_kmh / 3.6)
+    return Drive(origin, np.interp(at_m, corners_m, corners), np.full(len(at_m), speed_kmh / 3.6))
+
+
 class Streets:
     """An extract's public roads, less those from which a vehicle could not get on."""
 
@@ -140,3 +148,7 @@ class Streets:
             if len(self.onward[node]) > 2 and limits_kmh[index] < 60 and lengths_m[index] > 8 and random.random() < 0.1
         ]
         return drive_along([self.points[node] for node in route], limits_kmh, self.origin, stops, lane_m=1.5)
+
+    def steady_drive(self, random, length_m):
+        route, _ = self.wander(random, length_m)
+        return drive_steadily([self.points[node] for node in route], random.uniform(25, 50), self.origin)

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pemsd.roads.filling import fill_gaps
+from pemsd.roads.track import Track
 from pemsd.timeline.positions import FILL_METHODS
 from tests.benchmarks.gaps import simulated_errors
-from tests.roads.drives import cut, drive_along, to_degrees
+from tests.roads.drives import cut, drive_along, drive_steadily, to_degrees
 from tests.roads.support import BENT, BENT_GAP, ORIGIN, bent_drive, filled, roads_of, way
 
 NORTH, SOUTH = [0, 100 + 120j, 300 + 120j, 400], [0, 100 - 120j, 300 - 120j, 400]
@@ -76,6 +77,12 @@ def test_tyre_size_does_not_matter(tmp_path, speed_error):
     others = [way([0, 100 - depth_m * 1j, 300 - depth_m * 1j, 400]) for depth_m in (30, 185)]
     drive, roads = over(NORTH), roads_of(tmp_path, [*APPROACHES, way(NORTH), *others])
     assert drive.errors_m(filled(drive, (28, 85), roads, drive.samples(1, speed_error))[0]).max() < 5
+
+
+def test_turning_back_does_not_shorten_the_scale():
+    drive = drive_steadily([0, 130] * 20, 36, ORIGIN)
+    scales = [Track(drive.samples(3, 0.02, seed), 1).scale for seed in range(10)]
+    assert np.mean(scales) == pytest.approx(1 / 1.02, abs=0.005)
 
 
 def test_a_speed_that_lags_the_gps_is_shifted(tmp_path):
@@ -151,6 +158,26 @@ def test_a_slow_receiver_is_bridged_and_its_gap_filled(tmp_path):
     assert [gap["method"] for gap in gaps if gap["start_s"] < 100] == ["map"]
     assert methods(samples) == {"line", "map"}
     assert drive.errors_m(samples)[:-10].max() < 5
+
+
+@pytest.mark.parametrize(("step_s", "rows"), [(0.1, 10), (1, 2)])
+@pytest.mark.parametrize("wild", [False, True])
+def test_a_fix_that_a_table_repeats_until_the_next_counts_once(step_s, rows, wild):
+    drive, start, stop = drive_along([0, 4000], 90, ORIGIN, step_s=step_s), round(50 / step_s), round(80 / step_s)
+    samples = displaced(drive, drive.samples(noise_m=1), {start - rows: 80j, stop: -80j} if wild else {})
+    for name in ("latitude_deg", "longitude_deg"):
+        samples[name] = np.repeat(samples[name][::rows], rows)[: len(drive.truth)]
+    samples, _ = filled(drive, (start, stop), None, samples)
+    assert np.flatnonzero(samples["gps_filled"]).tolist() == list(range(start - wild * rows, stop + wild * rows))
+    assert drive.errors_m(samples)[start:stop].max() < 8
+
+
+def test_a_hairpin_that_the_map_shows_is_no_jump(tmp_path):
+    corners = [-700, 0, -700 + 150j, -700 + 600j]
+    drive = drive_steadily(corners, 60, ORIGIN)
+    samples, gaps = filled(drive, (47, 80), roads_of(tmp_path, [way(corners)]))
+    assert (gaps[0]["method"], gaps[0]["wild_fixes"]) == ("map", 0)
+    assert drive.errors_m(samples).max() < 5
 
 
 WILD = {

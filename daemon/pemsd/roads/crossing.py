@@ -57,7 +57,7 @@ def cross_on_map(track: Track, first: int, last: int, roads: Roads) -> Crossing 
 
 
 def _drive(track: Track, first: int, last: int) -> Drive:
-    return Drive(track.driven_m[first : last + 1] - track.driven_m[first], track.step_s, track.calibrated)
+    return Drive(track.driven_m[first : last + 1] - track.driven_m[first], track.step_s, track.scale_spread)
 
 
 def _network(roads: Roads, plane: Plane, far_end: Points, longest_m: float) -> Network:

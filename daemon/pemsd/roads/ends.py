@@ -1,5 +1,6 @@
 """Puts the fixes beside a gap on the roads. All of them must fit one path, which settles road, level and direction."""
 
+import math
 from dataclasses import dataclass
 
 from pemsd.roads.network import Network, unlikely
@@ -18,6 +19,7 @@ class End:
     cost: float
     edges: list[int]  # from the gap outwards
     along_m: float  # where the fix beside the gap belongs, from the first edge's start
+    scatter_m: float  # of the fixes around their places, as a root mean square
 
 
 def find_ends(network: Network, side: Side, way: int) -> list[End]:
@@ -84,4 +86,4 @@ def _fit(network: Network, fixes: list[tuple[complex, float]], edges: list[int],
     cost += _TUNNEL_COST * sum(network.tunnel[edge] for _, edge in places[1:])
     # Beyond its own edge the end lies on roads that were not looked at, and another end stands for those.
     cost += unlikely(max(-along_m, 0) / _SCATTER_M) + sum(map(network.cost.__getitem__, edges[1:-1]))
-    return End(cost, edges, along_m)
+    return End(cost, edges, along_m, math.sqrt(sum(abs(error - offset) ** 2 for error in errors) / len(errors)))

@@ -39,8 +39,7 @@ class _Filler:
         self._drop_wild_glimpses()
         gaps = [gap for gap in self._gaps(self._kept) if not self._why_empty(*gap)]
         for start, stop in gaps:
-            distrust_wild_end(self._track, start - 1, -1)
-            distrust_wild_end(self._track, stop, 1)
+            self._distrust_wild_ends(start, stop)
         described = [self._fill_gap(start, stop) for start, stop in self._gaps(self._kept)]
         self._bridge()
         return described
@@ -60,6 +59,10 @@ class _Filler:
             return f"{self._below_s:g} s or longer"
         return None if self._track.has_speed(start - 1, stop) else "no vehicle speed"
 
+    def _distrust_wild_ends(self, start: int, stop: int) -> None:
+        distrust_wild_end(self._track, start - 1, -1, self._roads)
+        distrust_wild_end(self._track, stop, 1, self._roads)
+
     def _drop_wild_glimpses(self) -> None:
         """A few fixes in the middle of a tunnel are judged from the fixes outside it."""
         track, gaps = self._track, np.array(self._gaps(self._kept)).reshape(-1, 2)
@@ -68,8 +71,7 @@ class _Filler:
             if start == 0 or stop == len(self._kept):
                 continue
             inside = start + np.flatnonzero(self._kept[start:stop])
-            distrust_wild_end(track, start - 1, -1)
-            distrust_wild_end(track, stop, 1)
+            self._distrust_wild_ends(start, stop)
             ends = self._trusted_ends(start, stop)
             wild = np.array([any(is_out_of_reach(track, fix, end) for end in ends) for fix in inside.tolist()])
             if self._roads and not self._why_empty(start, stop) and track.has_speed(*ends):
@@ -112,11 +114,11 @@ class _Filler:
     def _widened(self, crossing: Crossing, start: int, stop: int) -> tuple[int, int]:
         """The gap with the wild fixes at its ends, unless that would calculate more positions than the law allows."""
         between = np.arange(crossing.first + 1, crossing.last)
-        fixes = between[self._kept[between]]
+        fixes = between[self._kept[between] & ~self._track.repeated[between]]
         wild = fixes[~self._track.trusted[fixes] | (self._astray_m(crossing, fixes) > _ASTRAY_M)]
         low, high = int(wild.min(initial=start)), int(wild.max(initial=stop - 1)) + 1
         low -= int(self._kept[low - 1 :: -1].argmax())
-        high += int(self._kept[high:].argmax())
+        high += int((self._kept[high:] & ~self._track.repeated[high:]).argmax())
         between_gaps = len(self._gaps(self._kept[low:high])) > 1
         if between_gaps or low <= crossing.first or high > crossing.last or not self._is_short(low, high):
             return start, stop

@@ -30,7 +30,7 @@ class Drive:
 
     driven_m: Floats  # at each sample, from 0
     step_s: float
-    calibrated: bool
+    scale_spread: float
 
     @cached_property
     def length_m(self) -> float:
@@ -38,7 +38,7 @@ class Drive:
 
     @cached_property
     def spread_m(self) -> float:
-        return _SPREAD_M + self.length_m * _SPREAD_SHARE * (1 if self.calibrated else 3)
+        return _SPREAD_M + self.length_m * max(_SPREAD_SHARE, self.scale_spread)
 
     @cached_property
     def longest_m(self) -> float:

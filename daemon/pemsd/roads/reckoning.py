@@ -24,7 +24,7 @@ class Reckoning:
 
     def __init__(self, samples: Columns, step_s: float, roads: Roads | None) -> None:
         track = Track(samples, step_s)
-        distrust_wild_end(track, len(track.fixed) - 1, -1)
+        distrust_wild_end(track, len(track.fixed) - 1, -1, roads)
         fix = int(np.flatnonzero(track.trusted)[-1])
         self._scale, self._wild_m = track.scale, float(track.driven_m[-1] - track.driven_m[fix])
         self._plane = track.plane(fix)

@@ -1,10 +1,11 @@
 """A trip's fixes beside the distance that the ECU gives, brought to the GPS's scale and time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, Ints, column, has_values, median, runs
+from pemsd.columns import Bools, Columns, Floats, Ints, column, has_values, median, runs
 from pemsd.roads.plane import Plane, Points, offsets
 from pemsd.timeline.positions import measured
 
@@ -12,7 +13,10 @@ _SPEED_HOLE_S = 3.0
 _SCALES = (0.5, 2.0)
 _LAGS_S = np.arange(-2, 2.25, 0.25)
 _HALF_STRETCH_FIXES, _LONGEST_STRETCH_S, _SHORTEST_STRETCH_M, _STRAIGHT = 4, 25.0, 40.0, 1.005
-_FEWEST_STRETCHES = 5
+_FEWEST_STRETCHES, _MOST_STRETCHES = 5, 4000
+_USUAL_SCALE_ERROR, _UNSCALED_SPREAD = 0.04, 0.018
+_BENT_SCATTER, _OVERLAP = 1.35, 1.5  # times the scatter of the best quarter; for stretches share their fixes
+_HELD_S, _HELD_SHARE, _MOVING_MS = 2.5, 0.4, 3.0
 _USUAL_NOISE_M, _LEAST_NOISE_M = 3.0, 0.3
 _SIDE_FIXES, _SIDE_M, _SIDE_S, _SIDE_STEP_M = 8, 130.0, 300.0, 4.0
 
@@ -35,7 +39,6 @@ class Track:
         self.step_s = step_s
         self.latitude_deg, self.longitude_deg = column(samples, "latitude_deg"), column(samples, "longitude_deg")
         self.fixed = measured(samples)
-        self.trusted = self.fixed.copy()  # less the wild fixes, as they are found
         speed_ms = np.maximum(speed_kmh(samples), 0) / 3.6
         for start, stop in runs(np.isnan(speed_ms)) if has_values(samples, "vehicle_speed_kmh") else ():
             if start and stop < len(speed_ms) and (stop - start) * step_s <= _SPEED_HOLE_S:
@@ -43,8 +46,20 @@ class Track:
         self._unknown = np.concatenate(([0], np.cumsum(np.isnan(speed_ms[:-1]))))
         # A sample's speed is that of the period after its time stamp, and its position that at the stamp.
         self.driven_m: Floats = np.concatenate(([0], np.cumsum(np.nan_to_num(speed_ms[:-1])))) * step_s
-        self.scale, self.noise_m, self.calibrated = 1.0, _USUAL_NOISE_M, False
-        self._calibrate(self.each_second(np.flatnonzero(self.fixed)))
+        self.repeated = self._repeated(speed_ms > _MOVING_MS)
+        self.trusted = self.fixed & ~self.repeated  # less the wild fixes, as they are found
+        self.scale, self.scale_spread, self.noise_m, self.calibrated = 1.0, _UNSCALED_SPREAD, _USUAL_NOISE_M, False
+        self._calibrate(self.each_second(np.flatnonzero(self.trusted)))
+
+    def _repeated(self, moving: Bools) -> Bools:
+        """A table that is faster than its receiver may write each fix again until the next. Those rows are late."""
+        same = (np.diff(self.latitude_deg, prepend=np.nan) == 0) & (np.diff(self.longitude_deg, prepend=np.nan) == 0)
+        same &= self.fixed & np.roll(self.fixed, 1)
+        if (same & moving).sum() <= _HELD_SHARE * (self.fixed & moving).sum():
+            return np.zeros(len(same), bool)
+        rows = np.arange(len(same))
+        held_s = (rows - np.maximum.accumulate(np.where(same, 0, rows))) * self.step_s
+        return np.asarray(same & (held_s < _HELD_S))
 
     def each_second(self, fixes: Ints) -> Ints:
         seconds = np.floor(np.abs(fixes - fixes[:1]) * self.step_s + 0.25)
@@ -92,7 +107,7 @@ class Track:
         )
         if usable.sum() < _FEWEST_STRETCHES:
             return
-        first, last, gps_m = first[usable], last[usable], gps_m[usable]
+        first, middle, last, gps_m = first[usable], middle[usable], last[usable], gps_m[usable]
 
         def fit(lag_s: float) -> tuple[float, float, float]:
             ecu_m = np.maximum(self._driven_at(last, lag_s) - self._driven_at(first, lag_s), 1)
@@ -102,9 +117,23 @@ class Track:
 
         _, lag_s, scale = min(map(fit, _LAGS_S.tolist()))
         if _SCALES[0] <= scale <= _SCALES[1]:
-            self.driven_m = scale * self._driven_at(np.arange(len(self.driven_m)), lag_s)
-            self.scale, self.calibrated = scale, True
-            misfit_m = np.abs(
-                self._apart_m(first, middle[usable]) - self.driven_m[middle[usable]] + self.driven_m[first]
-            )
-            self.noise_m = max(median(misfit_m) * 1.05, _LEAST_NOISE_M)  # 1.48 for the median, over √2
+            stretches = np.lib.stride_tricks.sliding_window_view(fixes, 2 * half + 1)[usable]
+            self.scale, self.scale_spread = self._scale(stretches[:: len(stretches) // _MOST_STRETCHES + 1], lag_s)
+            self.driven_m = self.scale * self._driven_at(np.arange(len(self.driven_m)), lag_s)
+            self.calibrated = True
+            misfit_m = np.abs(self._apart_m(first, middle) - self.driven_m[middle] + self.driven_m[first])
+            self.noise_m = max(float(np.median(misfit_m)) * 1.05, _LEAST_NOISE_M)  # 1.48 for the median, over √2
+
+    def _scale(self, stretches: Ints, lag_s: float) -> tuple[float, float]:
+        """With its standard error. A line goes through each row of fixes; where they scatter more, a corner hides."""
+        north, east = self.latitude_deg[stretches], self.longitude_deg[stretches]
+        points, ecu_m = offsets(north[:, :1], east[:, :1], north, east), self._driven_at(stretches, lag_s)
+        points, ecu_m = points - points.mean(axis=1, keepdims=True), ecu_m - ecu_m.mean(axis=1, keepdims=True)
+        squares_m2 = np.maximum((ecu_m**2).sum(axis=1), 1)
+        slopes = (points * ecu_m).sum(axis=1) / squares_m2
+        scatter_m = np.linalg.norm(points - slopes[:, None] * ecu_m, axis=1) / math.sqrt(2 * stretches.shape[1] - 4)
+        straight = scatter_m <= max(_BENT_SCATTER * np.quantile(scatter_m, 0.25), _LEAST_NOISE_M)
+        spread = _OVERLAP * float(np.median(scatter_m[straight])) / math.sqrt(squares_m2[straight].sum())
+        error = float(np.median(np.abs(slopes[straight]))) - 1
+        # A few noisy stretches say less than that speedometers are usually nearly right.
+        return 1 + error / (1 + (spread / max(_USUAL_SCALE_ERROR, abs(error))) ** 2), min(spread, _UNSCALED_SPREAD)

@@ -2,26 +2,54 @@
 
 import numpy as np
 
-from pemsd.roads.track import Track
+from pemsd.columns import Ints
+from pemsd.roads.ends import NEAR_M, find_ends
+from pemsd.roads.network import Network
+from pemsd.roads.segments import Roads
+from pemsd.roads.track import Side, Track
 
-WILD_FOR_S = 10.0
+_WILD_FOR_S = 10.0
 _LOOKED_AT_S = 25.0
 _STEADY_FIXES = 3  # must agree with the ECU first: where none do, the speed may be what is wrong
 _SPIKE_FIXES = 2
 _LEAST_JUMP_M, _JUMP_NOISES = 12.0, 6.0
 _SIDEWAYS_MS2 = 4.0
 _FROZEN_OVER_M = 4.0
+_ON_ROAD_JUMPS = 0.35  # one least jump among five fixes scatters them by 0.4 of it
 
 
-def distrust_wild_end(track: Track, end: int, way: int) -> None:
-    """Walks towards the gap beside this fix, from before (-1) or after (1) it. After a lasting jump, all is wild."""
-    fixes = track.outwards(end, way, _LOOKED_AT_S)[::-1]
+def distrust_wild_end(track: Track, end: int, way: int, roads: Roads | None) -> None:
+    """Beside this fix, which lies before (-1) or after (1) a gap. A hairpin looks like a jump, but the map shows it."""
+    fixes = track.outwards(end, way, _LOOKED_AT_S)
     if not len(fixes):
         return
+    near = slice(min(end, fixes[-1]), max(end, fixes[-1]) + 1)
+    before = track.trusted[near].copy()
+    _distrust_jumps(track, end, way, fixes[::-1])
+    wild = np.flatnonzero(~track.trusted[fixes])
+    if roads and len(wild) and _follow_a_road(track, fixes[: wild[-1] + _STEADY_FIXES + 2], way, roads):
+        track.trusted[near] = before
+
+
+def _follow_a_road(track: Track, fixes: Ints, way: int, roads: Roads) -> bool:
+    plane = track.plane(int(fixes[0]))
+    side = Side(track.points(plane, fixes), np.abs(track.driven_m[fixes] - track.driven_m[fixes[0]]))
+    ends = find_ends(Network(roads.near(plane, side.away_m[-1] + NEAR_M), plane), side, way)
+    moving = np.diff(side.away_m) > _FROZEN_OVER_M
+    fitting = any(end.scatter_m <= _ON_ROAD_JUMPS * _least_jump_m(track) for end in ends)
+    return fitting and bool(np.diff(side.points)[moving].all())
+
+
+def _least_jump_m(track: Track) -> float:
+    return max(_LEAST_JUMP_M, _JUMP_NOISES * track.noise_m)
+
+
+def _distrust_jumps(track: Track, end: int, way: int, fixes: Ints) -> None:
+    """Walks over these fixes towards the gap. After a lasting jump, all is wild."""
     points: list[complex] = track.points(track.plane(end), fixes).tolist()
     driven_m: list[float] = track.driven_m[fixes].tolist()
     time_s: list[float] = (fixes * track.step_s).tolist()
-    least_m = max(_LEAST_JUMP_M, _JUMP_NOISES * track.noise_m)
+    least_m = _least_jump_m(track)
 
     def fits(index: int, good: list[int], after_jump: bool) -> bool:
         base, last = good[-3:][0], good[-1]
@@ -41,7 +69,7 @@ def distrust_wild_end(track: Track, end: int, way: int) -> None:
     while index < len(fixes):
         tried = range(index, min(index + _SPIKE_FIXES + 1, len(fixes)))
         found = next((later for later in tried if fits(later, good, later > index)), None)
-        suspect = len(good) > _STEADY_FIXES and abs(time_s[-1] - time_s[index]) < WILD_FOR_S
+        suspect = len(good) > _STEADY_FIXES and abs(time_s[-1] - time_s[index]) < _WILD_FOR_S
         if found is not None:
             track.trusted[fixes[index:found]] &= not suspect
             good.append(found)
@@ -58,5 +86,5 @@ def is_out_of_reach(track: Track, fix: int, other: int) -> bool:
     """Whether the vehicle drove too little between the two to have been at both."""
     apart_m = abs(track.points(track.plane(other), np.array([fix]))[0])
     driven_m = abs(track.driven_m[fix] - track.driven_m[other])
-    allowed_m = 1.03 * driven_m + 2 * max(_LEAST_JUMP_M, _JUMP_NOISES * track.noise_m)
+    allowed_m = 1.03 * driven_m + 2 * _least_jump_m(track)
     return bool(track.calibrated and track.has_speed(fix, other) and apart_m > allowed_m)
