@@ -145,6 +145,29 @@ def test_a_long_stay_counts_even_at_the_edge_of_a_zone(tmp_path):
     assert changes(drive, rows) == [("urban", 0), ("rural", 60)]
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_zone_inside_another_wins_whichever_was_drawn_first(tmp_path, order):
+    drive, samples = trip()
+    nested = [zone("urban", 500, 1000), zone("motorway", 200, 1400), zone("rural", -50, 3000)][::order]
+    save(tmp_path / "zones.json", json.dumps({"features": [*nested, zone("urban", 2500, 5000)]}))
+    _, rows = evaluate(tmp_path, samples, BY_MAP | {"map": {"zones": "zones.json"}})
+    expected = [("rural", 0), ("motorway", 200), ("urban", 500), ("motorway", 1000), ("rural", 1400), ("urban", 2500)]
+    assert changes(drive, rows) == expected
+
+
+def test_an_outline_may_cross_itself_and_lack_its_last_corner():
+    bow = {"type": "Polygon", "coordinates": [[[0, 0], [2, 2], [2, 0], [0, 2]]]}
+    zones = Zones(json.dumps({"features": [zone("urban", 0, 9) | {"geometry": bow}] * 2}), "zones.json")
+    places = {"longitude_deg": np.array([0.2, 1, 1.8]), "latitude_deg": np.array([1, 0.2, 1])}
+    assert zones.of(places | {"time_s": np.arange(3.0)}).tolist() == [URBAN, RURAL, URBAN]
+
+
+def test_zones_without_the_map_method_are_noted(tmp_path):
+    save(tmp_path / "zones.json", json.dumps(zone("urban", 0, 900)))
+    result, _ = evaluate(tmp_path, trip()[1], {"map": {"zones": "zones.json"}})
+    assert any("map.zones is not used" in note for note in result["notes"])
+
+
 def test_zones_that_hold_no_position_are_noted(tmp_path):
     save(tmp_path / "zones.json", json.dumps(zone("urban", 9000, 9900) | {"properties": {"Name": " Urban"}}))
     result, _ = evaluate(tmp_path, trip()[1], BY_MAP | {"map": {"zones": "zones.json"}})

@@ -85,6 +85,8 @@ def place(
     if setup.settings.test.trip_method == "map":
         tells_parts = roads and roads.facts.kind == OPENSTREETMAP and (covered_pct or 0) >= _COVERED_PCT
         samples = _divided(setup, samples, step_s, on_roads if tells_parts else None, notes)
+    elif setup.settings.map.zones:
+        notes.append('map.zones is not used: it divides the trip only with test.trip_method = "map".')
     used = UsedRoads(roads.facts, used_segments(roads, samples), found.served_sha256 or input_sha256) if roads else None
     return Placed(samples, {"map": _describe(setup, found, covered_pct), "gps_gaps": gaps}, notes, used)
 

@@ -13,7 +13,7 @@ _PART_KEYS = ("part", "trip_part", "zone", "type", "name")  # some drawing tools
 
 
 class Zones:
-    """GeoJSON polygons with the property "part". Of two that overlap the later wins; outside all is rural."""
+    """GeoJSON polygons with the property "part". Outside all is rural."""
 
     def __init__(self, text: str, name: str) -> None:
         try:
@@ -23,12 +23,13 @@ class Zones:
         features = document.get("features", [document]) if isinstance(document, dict) else document
         if not isinstance(features, list) or not features:
             raise SettingsError(f"map.zones: {name} has no features.")
-        self._areas = []
+        areas = []
         for number, feature in enumerate(features, 1):
             try:
-                self._areas.append((_part(feature), _area(feature)))
+                areas.append((_part(feature), _area(feature)))
             except ValueError as error:
                 raise SettingsError(f"map.zones: {name}, feature {number}: {error}") from None
+        self._areas = [areas[index] for index in _weakest_first([area for _, area in areas])]
 
     def of(self, block: Columns) -> Floats:
         unknown = np.isnan(column(block, "latitude_deg") + column(block, "longitude_deg"))
@@ -69,6 +70,17 @@ def _area(feature: Any) -> Any:
         raise ValueError("needs a polygon in degrees, longitude first (WGS 84).")
     shapely.prepare(area)
     return area
+
+
+def _weakest_first(areas: list[Any]) -> list[int]:
+    """Of two that overlap the later wins. But nobody draws a zone to hide it, so one wins over any that covers it."""
+    import shapely
+
+    valid = shapely.make_valid(areas)  # an outline drawn by hand may cross itself
+    covering, covered = shapely.STRtree(valid).query(valid, "covers")
+    last_cover = np.arange(len(areas))
+    np.maximum.at(last_cover, covered, covering)
+    return sorted(range(len(areas)), key=lambda index: (last_cover[index], -valid[index].area))
 
 
 def _inside(area: Any, block: Columns) -> Bools:
