@@ -100,8 +100,9 @@ def test_geojson_has_a_line_for_each_stretch(drive):
     assert shape(features[1]["geometry"]).bounds == pytest.approx((8, 50, 8.0021, 50.0018), abs=0.0009)
 
 
-def test_a_result_gives_the_same_route_as_its_recording(drive, tmp_path):
-    pemsd("export", drive / "result", "--out", tmp_path)
+@pytest.mark.parametrize("source", ["result", "result/result.json"])
+def test_a_result_gives_the_same_route_as_its_recording(drive, tmp_path, source):
+    pemsd("export", drive / source, "--out", tmp_path)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         name: (drive / "export" / name).read_text() for name in ("route.gpx", "route.geojson")
     }
@@ -129,6 +130,7 @@ def test_what_cannot_be_exported_is_said_and_nothing_is_written(drive, odd, tmp_
         "it has no position": (odd, "out/route.gpx"),
         "a result holds no raw data": (drive / "result", "out", "--format", "candump"),
         "one gpx file": (odd, "out/route.gpx", "--format", "serial"),
+        "a file that ends in .gpx, .geojson": (drive / "result", "out/route.kml"),
         "No such file": (tmp_path / "absent", "out"),
         "Give it to pemsd evaluate": (table, "out"),
     }.items():

@@ -17,6 +17,7 @@ from pemsd.report.staging import Staging
 
 FORMATS = ("gpx", "geojson", "candump", "serial")
 _BY_SUFFIX = {".gpx": "gpx", ".geojson": "geojson", ".log": "candump"}
+_OTHER_FILES = (".json", ".kml", ".kmz", ".xml", ".csv", ".nmea", ".txt")  # nobody means a folder by these
 _LACKS = {"gpx": "no position", "geojson": "no position", "candump": "no CAN frame", "serial": "no serial data"}
 
 Content = Iterable[str | bytes]
@@ -30,6 +31,7 @@ class Exported:
 
 class _Source:
     def __init__(self, path: Path) -> None:
+        path = path.parent if path.name == "result.json" and path.is_file() else path
         self._table = path / "samples.csv" if path.is_dir() else path
         self.capture: Capture | None = None if _is_result(path, self._table) else open_recording(path)
         self.progress: Progress = lambda _: None
@@ -79,6 +81,8 @@ def _share_of(progress: Progress, step: int, steps: int) -> Callable[[float], No
 def export(path: Path, out: Path, formats: list[str], progress: Progress) -> Exported:
     """Without formats, all that the source can give. `out` is a folder, or by its suffix the one file to write."""
     single = None if out.is_dir() else _BY_SUFFIX.get(out.suffix.lower())
+    if out.suffix.lower() in _OTHER_FILES and not out.is_dir():
+        raise PemsdError(f"{out}: give --out a folder, or a file that ends in {', '.join(_BY_SUFFIX)}.")
     if single and set(formats) - {single}:
         raise PemsdError(f"{out}: this name is that of one {single} file. For other formats, give --out a folder.")
     asked, folder = ([single], out.parent) if single else (list(dict.fromkeys(formats)), out)
