@@ -14,6 +14,7 @@ from pemsd.links.clock import Clock
 from pemsd.service.broker import keep_broker
 from pemsd.service.control import Claim
 from pemsd.service.devices import find_devices
+from pemsd.service.heap import share_between_threads
 from pemsd.service.logger import Logger
 from pemsd.service.mqtt import Publisher, external_broker
 from pemsd.service.restart import Restart
@@ -54,6 +55,7 @@ def _try_named_files(setup: Setup) -> None:
 class Daemon:
     def __init__(self, setup: Setup) -> None:
         """Raises for anything wrong in the settings, before a file is written."""
+        share_between_threads()
         self._setup, settings = setup, setup.settings
         self._clock = Clock(stepped=bool(settings.clock.stepped))
         find_devices(setup, self._clock)

@@ -1,7 +1,6 @@
 """The live pass of the open recording, on a thread of its own, so that it never holds up the devices."""
 
 import asyncio
-import ctypes
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,17 +17,12 @@ from pemsd.recording.reader import open_segments, release_utc_s
 from pemsd.recording.records import Batch, Capture, Event, merge_batches
 from pemsd.recording.writer import Origin
 from pemsd.roads.live import LiveMap
+from pemsd.service.heap import release_free_memory
 from pemsd.service.status import live_status
 from pemsd.settings.setup import Setup
 
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
-
-
-def _release_free_memory() -> None:
-    """glibc would keep for ever what the large blocks of a catching up have used."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
 
 
 class Follower:
@@ -68,9 +62,10 @@ class Follower:
                 actions.extend(event for event in batch.events if event.kind == "action")
                 self._guarded(partial(live.feed, batch))
             self._live = live
+            self._guarded(self._describe)  # the first one ranks all windows
 
         await self.ask(lambda _: self._guarded(read))
-        await self.ask(lambda _: _release_free_memory())
+        await self.ask(lambda _: release_free_memory())  # catching up takes far larger blocks than following
         return actions
 
     async def follow(self, batches: list[Batch]) -> list[Json]:
