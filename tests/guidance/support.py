@@ -11,12 +11,12 @@ from pemsd.recording.records import Capture
 from pemsd.settings.setup import build_setup
 
 
-def live_pass(settings, names, folder=Path(), guided=True):
+def live_pass(settings, names, folder=Path(), shelves=None):
     """As if one instrument gave the named gases and the exhaust flow."""
     measures = [name for name in names if name in (*channels.ANALYSED, "exhaust_flow_kgh")]
     instrument = {"name": "pems", "protocol": "lines", "port": "none", "channels": measures}
     setup = build_setup(settings | {"instrument": [instrument]}, folder)
-    return LivePass(setup, Capture(lambda _: (), ["pems"], ""), guided=guided)
+    return LivePass(setup, Capture(lambda _: (), ["pems"], ""), shelves)
 
 
 def samples_of(trip):
@@ -47,3 +47,12 @@ class Ride:
     def every(self, step_s):
         for time_s in np.arange(0, self.samples["time_s"][-1] + step_s, step_s).tolist():
             yield time_s, self.at(time_s)
+
+
+def keys(items):
+    return [item["key"] for item in items]
+
+
+def warning(guidance, key):
+    """Its level, or None."""
+    return next((item["level"] for item in guidance["warnings"] if item["key"] == key), None)

@@ -56,7 +56,7 @@ def _most_time_left_s(journey: Journey) -> float:
 def _facts(journey: Journey, checks: Json) -> Iterator[Reason]:
     failed = {key for key, check in checks.items() if check["status"] == FAIL}
     if "recording_before_start" in failed:
-        yield Reason("recording_before_start", "The engine was already running when the test began.")
+        yield Reason("recording_before_start", "The engine was already running when recording began.")
     if "cold_start" in failed and (journey.has_ambient or journey.samples * journey.step_s > _AMBIENT_AWAITED_S):
         coolant_c, limit_c = checks["cold_start"]["value"], checks["cold_start"]["limit"]
         text = f"The engine was not cold: {figure(coolant_c, limit_c)} °C, where {figure(limit_c)} °C is allowed."

@@ -32,11 +32,11 @@ class LivePass:
         self._engine = EngineSamples(settings.engine)
         self.responses = Responses(step_s, setup.rules.drift.response_s)
         self.assessor = Assessor(setup, step_s, measured, dry_channels(settings), shelves)
-        self._guide, self._guided = Guide(self.assessor.evaluation), guided
+        self.guide, self._guided = Guide(self.assessor.evaluation), guided
 
     def feed(self, batch: Batch) -> None:
         self.feed_samples(self.sampler.feed(batch))
-        self._guide.speedometer.feed(self.sampler.readings, batch.until_ns)
+        self.guide.speedometer.feed(self.sampler.readings, batch.until_ns)
 
     def feed_samples(self, block: Columns) -> None:
         if not length(block):
@@ -46,9 +46,9 @@ class LivePass:
         if not self._guided:
             self.assessor.feed(block)
             return
-        for piece in self._guide.pieces(block):
+        for piece in self.guide.pieces(block):
             self.assessor.feed(piece)
-            self._guide.follow(piece)
+            self.guide.follow(piece)
 
     def _drifts(self) -> dict[str, Drift]:
         course = self.assessor.evaluation.course
@@ -60,7 +60,7 @@ class LivePass:
     def guidance(self, figures: Json, sources: Json) -> Json:
         """Takes `figures()`, and each source's `state` by its name."""
         zeros_s = (item.time_s for found in self.responses.by_gas().values() for item in found if item.kind == "zero")
-        return self._guide.describe(figures, sources, max(zeros_s, default=None))
+        return self.guide.describe(figures, sources, max(zeros_s, default=None))
 
     def finish(self) -> Outcome:
         self.feed_samples(self.sampler.flush())
