@@ -33,6 +33,7 @@ UNSTAMPED = tuple(re.compile(rb"\s*" + form, re.X | re.I) for form in _FORMS)
 _ERROR_DETAIL = re.compile(rb"\s+[a-z-]+(\{.*\})?\s*")  # what -e prints below an error frame
 _DROPS = re.compile(rb"DROPCOUNT: dropped (\d{1,10}) ")
 MAX_LINE_BYTES = 500
+_FIRST_FRAME_WITHIN_MIB = 8
 
 _ERROR_BIT = 0x2000_0000
 _HEX_DIGITS = b"0123456789abcdefABCDEF"
@@ -243,6 +244,8 @@ def read_candump(file: LogFile) -> Iterator[Piece]:
     for number, text in file.text():
         frames = reader.frames(number, text)
         if not len(frames):
+            if gaps is None and file.position >= _FIRST_FRAME_WITHIN_MIB << 20:
+                raise file.nothing_found(f"CAN frame in its first {_FIRST_FRAME_WITHIN_MIB} MiB")
             continue
         if gaps is None and (gaps := _are_gaps(frames["t_ns"])):
             file.remarks.append("The CAN log's stamps were read as the time since the frame before (candump -td).")

@@ -16,6 +16,8 @@ from pemsd.errors import InputError
 from pemsd.text import GZIP_MAGIC, wide_encoding
 
 CHUNK_BYTES = 8 << 20
+MAX_LOG_GIB = 64  # 48 h of a full 500 kbit/s bus are 33 as candump text
+_MOST_PACKED, _ALWAYS_UNPACKED_MIB = 200, 64  # logs pack to about a tenth, and a run of zeros to a thousandth
 _NO_BREAK_SPACE = "\u00a0".encode()
 
 
@@ -53,6 +55,9 @@ class LogFile(io.BufferedIOBase):
         except OSError as error:
             raise self.error(error.strerror or str(error)) from None
         self.size_bytes = status.st_size
+        if self.size_bytes > MAX_LOG_GIB << 30:
+            stored.close()
+            raise self.error(f"has {self.size_bytes / 2**30:.1f} GiB; the limit is {MAX_LOG_GIB} GiB")
         self._content = gzip.GzipFile(fileobj=stored) if self.packed else stored
 
     def close(self) -> None:
@@ -78,7 +83,17 @@ class LogFile(io.BufferedIOBase):
             self.position += len(block)
             left -= len(block)
             blocks.append(block)
+            if self.packed and self.position > _ALWAYS_UNPACKED_MIB << 20:
+                self._check_unpacked()
         return b"".join(blocks)
+
+    def _check_unpacked(self) -> None:
+        if self.position > MAX_LOG_GIB << 30:
+            raise self.error(f"unpacks to more than the limit of {MAX_LOG_GIB} GiB")
+        if self.position > _MOST_PACKED * self.stored.tell():
+            raise self.error(
+                f"unpacks to more than {_MOST_PACKED} times its size, which no log does. If it is one, unpack it first"
+            )
 
     @property
     def share(self) -> float:
