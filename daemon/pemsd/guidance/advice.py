@@ -66,6 +66,8 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
     from_s, to_s = (Held(now_s + stay_s) for stay_s in plan.stay_s)
     if same:
         from_s, to_s = _steady(same.from_s, from_s.value, now_s), _steady(same.to_s, to_s.value, now_s)
+    if to_s.value < now_s + plan.stay_s[0]:  # the range shown must not end before the planned one begins
+        to_s = Held(now_s + plan.stay_s[1])
     may_leave = plan.may_leave and (plan.next_part is not None or _route_is_complete(journey, checks))
     waits_s = (from_s.value - now_s, plan.stay_s[0])  # as shown, and as just planned
     due = min(waits_s) <= 0 and max(waits_s) <= _SETTLES_S
