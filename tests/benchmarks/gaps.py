@@ -65,7 +65,14 @@ def copied_map(name, folder):
     return open_map(Path(shutil.copy(DATA / "osm" / name, folder)))
 
 
-def simulated_errors(name, folder, length_m, count=GAPS, seed=1, make=Streets.drive):
+def throw_ends(drive, samples, start, stop, random):
+    """One to three fixes on each side land 20 to 40 m off, which is too little to stand out by distance alone."""
+    which = np.r_[start - random.integers(1, 4) : start, stop : stop + random.integers(1, 4)]
+    thrown = drive.truth[which] + random.uniform(20, 40, len(which)) * np.exp(2j * np.pi * random.random(len(which)))
+    samples["latitude_deg"][which], samples["longitude_deg"][which] = to_degrees(thrown, drive.origin)
+
+
+def simulated_errors(name, folder, length_m, count=GAPS, seed=1, make=Streets.drive, wild=False):
     roads, streets, random, errors = (
         copied_map(name, folder),
         Streets(DATA / "osm" / name),
@@ -78,6 +85,8 @@ def simulated_errors(name, folder, length_m, count=GAPS, seed=1, make=Streets.dr
         samples = drive.samples(NOISE_M, SPEED_ERROR * random.choice((-1, 1)), random.integers(1 << 30))
         length = int(random.integers(10, 60))
         start = int(random.integers(15, len(drive.truth) - length - 15))
+        if wild:
+            throw_ends(drive, samples, start, start + length, random)
         errors.add(samples, (start, start + length), drive.truth, drive.origin, roads)
     return errors
 
@@ -89,6 +98,7 @@ def simulated(folder):
         errors.show(f"Simulated drives on {name}")
         median_m, p95_m = errors.figures("map")
         holds &= median_m <= MEDIAN_M and p95_m <= P95_M
+        simulated_errors(name, folder, length_m, wild=True).show("The same roads with wild fixes")
         simulated_errors(name, folder, length_m, make=Streets.steady_drive).show("The same roads at one speed")
     return holds
 

@@ -276,3 +276,8 @@ def test_on_real_roads_the_errors_are_within_the_targets(shared, tmp_path):
     assert median_m <= 5
     assert p95_m <= 15
     assert errors.figures("no map")[0] < errors.figures("straight line")[0]
+
+
+def test_fixes_that_are_only_a_little_wild_do_not_pick_the_wrong_street(shared, tmp_path):
+    _, p95_m = simulated_errors("leeds.osm.pbf", tmp_path, 1200, count=100, wild=True).figures("map")
+    assert p95_m < 30  # the terraces are about this far apart

@@ -12,6 +12,7 @@ from pemsd.roads.paths import Drive, place_on_path
 from pemsd.roads.plane import Plane, Points
 from pemsd.roads.segments import LONGEST_M, Roads, ends
 from pemsd.roads.track import Side, Track
+from pemsd.roads.wild import fit_closely
 
 NO_MAP, OFF_THE_MAP, NO_PATH, STANDING = "no map", "off the map", "no path fits", "the vehicle hardly moved"
 _STANDING_M = 10.0
@@ -73,9 +74,14 @@ def _network(roads: Roads, plane: Plane, far_end: Points, longest_m: float) -> N
 
 
 def _on_road(track: Track, network: Network, plane: Plane, end: int, way: int) -> tuple[int, list[End]]:
+    loose = []
     for fix in track.outwards(end, way, _ASTRAY_S).tolist():
         if found := find_ends(network, track.side(plane, fix, way), way):
-            return fix, found
+            if fit_closely(track, found):
+                return fix, found
+            loose.append((fix, found))
+    if loose:
+        return loose[0]
     side = track.side(plane, end, way)
     for count in _FEWER_FIXES:  # the vehicle may have just come from a yard that the map lacks
         if found := find_ends(network, Side(side.points[:count], side.away_m[:count]), way):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pemsd.columns import Ints
-from pemsd.roads.ends import NEAR_M, find_ends
+from pemsd.roads.ends import NEAR_M, End, find_ends
 from pemsd.roads.network import Network
 from pemsd.roads.segments import Roads
 from pemsd.roads.track import Side, Track
@@ -36,8 +36,12 @@ def _follow_a_road(track: Track, fixes: Ints, way: int, roads: Roads) -> bool:
     side = Side(track.points(plane, fixes), np.abs(track.driven_m[fixes] - track.driven_m[fixes[0]]))
     ends = find_ends(Network(roads.near(plane, side.away_m[-1] + NEAR_M), plane), side, way)
     moving = np.diff(side.away_m) > _FROZEN_OVER_M
-    fitting = any(end.scatter_m <= _ON_ROAD_JUMPS * _least_jump_m(track) for end in ends)
-    return fitting and bool(np.diff(side.points)[moving].all())
+    return fit_closely(track, ends) and bool(np.diff(side.points)[moving].all())
+
+
+def fit_closely(track: Track, ends: list[End]) -> bool:
+    """Whether the fixes lie so near one of these paths that none of them has jumped."""
+    return any(end.scatter_m <= _ON_ROAD_JUMPS * _least_jump_m(track) for end in ends)
 
 
 def _least_jump_m(track: Track) -> float:
