@@ -18,11 +18,11 @@ from pemsd.roads.segments import Roads
 from pemsd.settings.model import Settings
 from pemsd.settings.setup import Setup
 from pemsd.thermal.summary import Thermal
-from pemsd.timeline.grid import UTC_OFFSET, Timeline, movable
+from pemsd.timeline.grid import UTC_OFFSET, Timeline
+from pemsd.timeline.kept import KeptReadings
 from pemsd.timeline.zones import Zones
 
 _EVENTS_OF_A_KIND = 200
-_RETIMED_AT_ONCE = 12
 
 
 def dry_channels(settings: Settings) -> set[str]:
@@ -37,7 +37,7 @@ def load_zones(setup: Setup) -> Zones | None:
 class Sampler:
     def __init__(self, setup: Setup, capture: Capture, delays_s: dict[str, float], retimable: bool = False) -> None:
         self._settings, self._sources = setup.settings, capture.sources
-        self._movable: list[tuple[Decoded, int]] | None = [] if retimable else None
+        self._kept = KeptReadings() if retimable else None
         self.decoder = Decoder(setup, capture.sources, capture.not_before_utc_s, capture.start_utc_s)
         self._timeline = Timeline(setup.settings, capture.sources, delays_s)
         self._kinds: Counter[str] = Counter()
@@ -59,28 +59,25 @@ class Sampler:
             self._kinds[event["kind"]] += 1
             if event["kind"] == "action" or self._kinds[event["kind"]] <= _EVENTS_OF_A_KIND:
                 self.events.append(event)
-        if self._movable is not None:
-            self._movable.append((movable(decoded), batch.until_ns))
+        if self._kept:
+            self._kept.add(decoded, batch.until_ns)
         return self._timeline.feed(decoded, batch.until_ns)
 
     def flush(self) -> Columns:
         # No more records will come, so decoders that wait for the rest of a message may stop waiting.
         last = self.decoder.feed(Batch(self.until_ns + 60 * SECOND_NS))
-        if self._movable is not None:
-            self._movable.append((movable(last), self.until_ns))
+        if self._kept:
+            self._kept.add(last, self.until_ns)
         return self._timeline.flush(last, self.until_ns)
 
     def retimed(self, delays_s: dict[str, float]) -> Columns:
         """After flush(): the columns of the analysers, flow meter and GPS again, from their readings."""
         timeline = Timeline(self._settings, self._sources, delays_s)
-        blocks = []
-        for count, (decoded, until_ns) in enumerate(self._movable or (), 1):
-            # Without the bus, far larger blocks fit the cache, and each closing has a fixed cost.
-            blocks.append(timeline.feed(decoded, until_ns if count % _RETIMED_AT_ONCE == 0 else 0))
+        blocks = [timeline.feed(*item) for item in self._kept.stretches(self.until_ns)] if self._kept else []
         return join([*blocks, timeline.flush(Decoded(), self.until_ns)])
 
     def forget_readings(self) -> None:
-        self._movable = None
+        self._kept = None
 
     def events_left_off(self) -> dict[str, int]:
         kinds = sorted(self._kinds.items())

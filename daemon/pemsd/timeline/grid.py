@@ -17,7 +17,6 @@ from pemsd.timeline.track import Track
 
 MARGIN_NS = 3 * SECOND_NS  # the longest that a decoder takes to make up its mind about the past
 CAN_UP, UTC_OFFSET = "_can_up", "_utc_offset_s"
-_MOVABLE = frozenset((*channels.ANALYSED, *channels.FLOW_METER, *channels.GPS))
 _UTC_STEP_S = 2.0  # smaller changes are the serial line's jitter
 
 _INTERNAL = {
@@ -30,12 +29,6 @@ _INTERNAL = {
 def configured_delays_s(settings: Settings) -> dict[str, float]:
     delays_s = dict.fromkeys(channels.GPS, settings.gps.delay_s if settings.gps else 0.0)
     return delays_s | {name: item.delay_of(name) for item in settings.instrument for name in item.measures}
-
-
-def movable(decoded: Decoded) -> Decoded:
-    """All that a timeline needs to sample again the channels that a delay can move."""
-    events = [event for event in decoded.events if event.kind in ("gas_state", "action", "link")]
-    return Decoded({name: item for name, item in decoded.readings.items() if name in _MOVABLE}, events)
 
 
 class Timeline:
