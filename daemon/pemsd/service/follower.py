@@ -81,7 +81,7 @@ class Follower:
             await self.ask(lambda _: self._guarded(feed))
         return news
 
-    def _guarded(self, work: Callable[[], None]) -> None:
+    def _guarded(self, work: Callable[[], object]) -> None:
         try:
             if not self.failure:
                 work()
