@@ -34,7 +34,7 @@ from pemsim.wire.streams import ANALYSER, SOURCES, day_batches
 DEFAULT_SPEED = 60.0  # a full day in about three minutes
 RESULT_FILES = ("result.json", "samples.csv", "windows.csv", "report.html", "settings.toml")
 BROKER_PORT, TABLET_PORT = 1883, 8080
-_LAST_LOOK_S = 2.0  # for an open page to fetch the verdict
+_LAST_LOOK_S = 4.0  # for an open page to fetch the verdict and the report
 
 
 @dataclass(frozen=True)

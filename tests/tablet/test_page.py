@@ -5,12 +5,14 @@ import http.server
 import json
 import re
 import signal
+import subprocess
 import threading
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.daemon import Daemon, free_port
+from tests.sim.support import ANY_PORTS, TIMEOUT_S, command
 from tests.tablet.support import open_paired, press, show_view
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
@@ -148,6 +150,27 @@ def test_lost_contact_shows_within_three_seconds_and_mends_itself(page, daemon, 
     expect(page.locator("#instruction")).to_contain_text("Start the engine")
 
 
+def test_when_the_demo_has_exited_its_page_keeps_the_verdict_and_the_report(page, tmp_path):
+    arguments = command("pemsim", "demo", "--speed", 2, "--minutes", 2, "--out", tmp_path, *ANY_PORTS)
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            page.goto(next(line for line in demo.stdout if line.startswith("Tablet page")).split()[-1])
+            page.get_by_text("All actions").tap()
+            press(page, "#all-actions", "Write the report")
+            press(page, "dialog", "Write the report")
+            expect(page.locator("section:visible")).to_contain_text("The simulation has ended")
+            assert demo.wait(TIMEOUT_S) == 0
+        finally:
+            demo.terminate()
+    expect(page.locator("section:visible")).to_contain_text("Verdict: Incomplete")
+    expect(page.locator("#stale")).to_be_hidden()
+    expect(page.get_by_role("link")).to_have_text(["Save the report"])
+    with page.expect_download() as download:
+        page.get_by_role("link").tap()
+    assert download.value.suggested_filename == "report.html"
+    assert download.value.path().read_bytes() == (tmp_path / "report.html").read_bytes()
+
+
 def test_a_status_that_stands_still_is_stale_too_and_the_speed_limit_stays(page, daemon, status):
     status["simulated_time"] = False
     page.goto(daemon.url)
@@ -170,6 +193,14 @@ def test_the_three_states_differ_in_words_and_shape_and_all_text_stays_text(page
     for place in ("#state p", "#alarms", "#warnings", "#instruction"):
         expect(page.locator(place)).to_have_text(MARKUP)
     assert page.locator("img").count() == 0
+
+
+def test_a_complete_route_that_is_not_valid_says_why(page, daemon, status):
+    status["guidance"]["reasons"] = [{"key": "fuel_consistency", "text": "The exhaust does not match the fuel used."}]
+    page.goto(daemon.url)
+    expect(page.locator("#state")).to_have_text("Not valid yet")
+    status["guidance"]["instruction"]["action"] = "finish"
+    expect(page.locator("#state p")).to_have_text("The exhaust does not match the fuel used.")
 
 
 def test_a_question_goes_when_the_test_it_was_about_has_moved_on(page, daemon, status):

@@ -1,7 +1,7 @@
 import { html } from "./dom.js";
 import { size } from "./words.js";
 
-const REPORT = "report.html";
+export const REPORT = "report.html";
 
 /** The links to a recording's files. Each carries a key of its own, for a link cannot carry the token. */
 export function downloads({ files }, reportFirst = false) {

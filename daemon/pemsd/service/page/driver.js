@@ -48,7 +48,9 @@ function meanwhile({ guidance: { instruction } }) {
 
 function showState({ guidance, phase }) {
   const begun = phase !== "waiting";
-  const reasons = begun && guidance.state !== "not_valid_yet" ? guidance.reasons : [];
+  // On the way the instruction says what is lacking. Once the route is complete, only the reason can.
+  const underWay = guidance.state === "not_valid_yet" && !["finish", "done"].includes(guidance.instruction.action);
+  const reasons = begun && !underWay ? guidance.reasons : [];
   const shown = reasons.slice(0, guidance.state === "valid_if_stopped" ? 2 : 1);
   const tone = begun ? STATE_TONES[guidance.state] : "open";
   byId("state").className = tone;

@@ -5,6 +5,7 @@ import { dismiss, toast } from "./dialog.js";
 import { byId, fill, html } from "./dom.js";
 import { showDriver } from "./driver.js";
 import { showDetails, showEngineer, showPairing, showRecordings } from "./engineer.js";
+import { ending, keepReport, simulationIsDone } from "./ending.js";
 import { icon } from "./icons.js";
 import { Feed, isUnpaired, pair } from "./logger.js";
 import { recall, remember } from "./memory.js";
@@ -67,9 +68,14 @@ function onStatus() {
 function show() {
   const unpaired = isUnpaired(status.error);
   const stale = unpaired ? null : staleness(status);
-  const latest = unpaired ? null : status.latest;
+  const ended = Boolean(stale?.ended);
+  const latest = unpaired || ended ? null : status.latest;
   shownStale = JSON.stringify(stale);
-  showFrame(latest, stale);
+  showFrame(latest, ended ? null : stale);
+  document.querySelector("nav").hidden = ended;
+  byId("ended-view").hidden = !ended;
+  if (ended) fill(byId("ended-view"), ending(status.latest));
+  if (recordings.latest && simulationIsDone(latest)) keepReport(latest, recordings.latest.recordings);
   byId("unpaired-view").hidden = !unpaired;
   byId("jumps").hidden = !latest || view !== "engineer";
   for (const name of VIEWS) byId(`${name}-view`).hidden = !latest || name !== view;
@@ -109,7 +115,7 @@ function showFrame(latest, stale) {
 function pulse() {
   status.poll("status");
   if (view === "engineer") details.poll(`details?span=${span}`);
-  if (view === "engineer" || (view === "test" && status.latest?.last_result)) recordings.poll("recordings");
+  if (view === "engineer" || (status.latest?.last_result && status.latest.phase === "waiting")) recordings.poll("recordings");
   if (!isUnpaired(status.error) && JSON.stringify(staleness(status)) !== shownStale) show();
 }
 

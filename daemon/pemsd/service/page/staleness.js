@@ -1,21 +1,21 @@
 // Whether the figures on the page may be believed.
 
+import { simulationIsDone } from "./ending.js";
 import { duration } from "./words.js";
 
 // With the page's own pulse, old figures are marked within 3 s.
 const STALE_S = 2.4;
 let lastStep = { time_s: null, atMs: 0 };
 
-/** A title and a text where the figures are old, else null. */
+/** A title and a text where the figures are old, else null. `ended` where that is no fault. */
 export function staleness(feed) {
   const status = feed.latest;
   if (feed.ageS > STALE_S) {
-    if (status?.simulated_time && status.last_result && status.phase === "waiting") {
-      return { title: "No contact with the logger", text: "The simulation seems to be over: see its terminal." };
-    }
+    if (simulationIsDone(status)) return { title: "The simulation has ended", ended: true };
     const age = status ? `These figures are ${duration(feed.ageS)} old. ` : "";
     lastStep.time_s = null;
-    return { title: "No contact with the logger", text: `${age}Trying again…` };
+    const next = status?.simulated_time ? "If the simulation has ended, see its terminal." : "Trying again…";
+    return { title: "No contact with the logger", text: age + next };
   }
   if (!status) return null;
   if (status.live.error) return { title: "The figures have stopped", text: "Recording goes on. Tell the engineer." };

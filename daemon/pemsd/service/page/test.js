@@ -4,7 +4,7 @@ import { TITLES, actionButton, pending } from "./actions.js";
 import { byId, fill, html, table } from "./dom.js";
 import { downloads } from "./downloads.js";
 import { icon, marked } from "./icons.js";
-import { NO_VALUE, duration, fixed, label, short, statusMark, unassessed } from "./words.js";
+import { NO_VALUE, duration, fixed, label, resultLines, short } from "./words.js";
 
 // Each step's title, its main action, and its others.
 const STEPS = {
@@ -148,12 +148,6 @@ function showResult({ last_result: result, phase, procedure }, recordings) {
     fill(byId("result"), html("h2", {}, marked("open", "Writing the report…")));
   } else if (result) {
     const recording = recordings?.find(({ name }) => name === result.recording);
-    fill(
-      byId("result"),
-      html("h2", { class: "verdict" }, "Last test: ", statusMark(result.verdict)),
-      result.reasons.map((reason) => html("p", {}, reason)),
-      unassessed(result.unassessed),
-      recording && downloads(recording, true),
-    );
+    fill(byId("result"), resultLines("Last test: ", result), recording && downloads(recording, true));
   }
 }

@@ -44,7 +44,7 @@ function speak(text, urgent) {
 }
 
 function notices(status, stale) {
-  if (stale) return [{ key: stale.title, text: `${stale.title}.`, urgent: true }];
+  if (stale) return [{ key: stale.title, text: `${stale.title}.`, urgent: !stale.ended }];
   const check = status.procedure.gas_check;
   return [
     ...status.alarms.map(({ kind, text }) => ({ key: `alarm ${kind}`, text, urgent: true })),

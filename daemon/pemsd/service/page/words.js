@@ -29,6 +29,12 @@ export const statusMark = (status) => marked(...(STATUSES[status] ?? ["none", st
 export const unassessed = (keys) =>
   keys.length > 0 && html("p", { class: "dim" }, `Not assessed: ${keys.map(label).join(", ")}.`);
 
+export const resultLines = (title, result) => [
+  html("h2", { class: "verdict" }, title, statusMark(result.verdict)),
+  result.reasons.map((reason) => html("p", {}, reason)),
+  unassessed(result.unassessed),
+];
+
 export function fixed(value, decimals = 0, unit = "") {
   if (!Number.isFinite(value)) return NO_VALUE;
   const text = Math.abs(value) >= 1e7 ? value.toExponential(2) : value.toFixed(decimals);
