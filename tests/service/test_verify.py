@@ -39,3 +39,7 @@ def test_a_missing_or_broken_manifest_is_bad_input(recording, content, cause):
     if content is not None:
         (recording / "manifest.sha256").write_text(content)
     assert cause in run("pemsd", "verify", recording, code=2).stderr
+
+
+def test_a_file_of_the_recording_is_not_called_absent(recording):
+    assert "give the recording's folder" in run("pemsd", "verify", recording / "segment-0001.mcap", code=2).stderr

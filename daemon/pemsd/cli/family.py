@@ -53,9 +53,9 @@ def _read(path: Path) -> Json:
     try:
         result = json.loads(read_text(path, _LIMIT_MIB))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: no result.json: {error}") from None
+        raise InputError(f"{path}: this is no result.json, for it is not JSON: {error}") from None
     if not isinstance(result, dict) or result.get("verdict") not in VERDICTS:
-        raise InputError(f'{path}: no result.json: it needs a "verdict" of {", ".join(VERDICTS)}.')
+        raise InputError(f'{path}: this is no result.json: it needs a "verdict" of {", ".join(VERDICTS)}.')
     return result
 
 

@@ -57,5 +57,11 @@ def main() -> None:
     except PemsdError as error:
         say(str(error), "red", error=True)
         sys.exit(2)
+    except OSError as error:
+        if not error.filename:
+            raise
+        # Even asking whether a path is a folder fails where it may not be searched.
+        say(f"{error.filename}: {error.strerror}", "red", error=True)
+        sys.exit(2)
     finally:
         gc.freeze()  # spares a last collection, which would free only what the exit frees anyway

@@ -64,7 +64,9 @@ def _listed(path: Path) -> dict[str, str]:
 def compare_with_manifest(folder: Path) -> Comparison:
     if not (folder / MANIFEST).is_file():
         cause = f"it has no {MANIFEST}. A recording gets one when it is closed or the daemon stops"
-        raise InputError(f"{folder}: {cause if folder.is_dir() else 'no such folder'}.")
+        if not folder.is_dir():
+            cause = "it is a file; give the recording's folder" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {cause}.")
     listed, present = _listed(folder / MANIFEST), _names(folder)
     comparison = Comparison(unlisted=[name for name in present if name not in listed])
     for name, digest in listed.items():
