@@ -157,3 +157,12 @@ def test_unrelated_clocks_without_an_offset_exit_2_and_ask_for_it(tmp_path, unre
     assert done.returncode == 2
     assert "--nmea-offset" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_weather_probe_in_the_settings_does_not_hide_the_weather_in_a_log(tmp_path, replay):
+    log, settings = tmp_path / "weather.log", tmp_path / "truck.toml"
+    # SPN 108: 0xC6 half kilopascals
+    log.write_text("".join(f"({1714996800 + second}.000000) can0 18FEF500#C6FFFFFFFFFFFFFF\n" for second in range(5)))
+    settings.write_text('[[instrument]]\nname = "probe"\nprotocol = "lines"\nport = "x"\nchannels = ["ambient_kpa"]\n')
+    _, samples = replay("--can", log, "--config", settings)
+    assert set(values(samples, "ambient_kpa")) == {99}

@@ -1,4 +1,5 @@
 import gc
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -53,6 +54,8 @@ def replay(
         setup = override_setup(capture.setup, config) if config else capture.setup
     else:
         setup = load_setup(config)
+        # Logs hold no instrument, so none may displace the bus's weather.
+        setup = replace(setup, settings=setup.settings.model_copy(update={"instrument": []}))
     prepare_folder(out, (can, nmea, config))
     with naming(config):
         with progress_bar("Indexing the map") as progress:
