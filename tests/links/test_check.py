@@ -100,8 +100,8 @@ def test_devices_that_are_silent_absent_or_in_use(check, bench, tmp_path):
     _, bad = check()
     busy.close()
     assert bad["can"].startswith("no frames: is the ignition on")
-    assert bad["gps"] == "down: cannot open it: No such file or directory"
-    assert bad["gas"] == "down: cannot open it: another program has it open"
+    assert bad["gps"] == f"down: cannot open it: No such file or directory ({tmp_path / 'gps'})"
+    assert bad["gas"] == f"down: cannot open it: another program has it open ({tmp_path / 'gas'})"
     assert "engine_speed_rpm" in bad  # though with no flow the daemon would take the key to be off
 
 

@@ -66,7 +66,8 @@ async def survey(setup: Setup, seconds: float) -> list[Line]:
     finally:
         await cancel(*tasks)
     can_bytes = sum(link.received for link in links if link.device.name == "can")
-    lines = _Findings(setup, live.sampler.decoder, live.finish().samples, can_bytes).lines()
+    places = {device.name: device.place for device in devices}
+    lines = _Findings(setup, live.sampler.decoder, live.finish().samples, can_bytes).lines(places)
     if name := setup.settings.map.file:
         lines.append(_map(setup.folder / name))
     if broker:
@@ -98,13 +99,15 @@ class _Findings:
         self._instruments = {name: item.name for item in setup.settings.instrument for name in item.measures}
         self._source_of |= self._instruments
 
-    def lines(self) -> list[Line]:
+    def lines(self, places: dict[str, str]) -> list[Line]:
         settings = self._setup.settings
         lacking = missing_settings(self._setup)
         lacking += [f"vehicle.{key}" for key in ("category", "payload_pct") if getattr(settings.vehicle, key) is None]
         lines = [Line("settings", not lacking, f"a verdict needs {', '.join(lacking)}" if lacking else "complete")]
         for name in settings.sources:
             trouble = self._trouble(name)
+            if not self._decoder.sources[name].up:
+                trouble = f"{trouble} ({places[name]})"
             counts = ", ".join(
                 f"{count} {what.replace('_', ' ')}" for what, count in self._decoder.counts(name).items()
             )
