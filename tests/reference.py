@@ -44,11 +44,6 @@ FUELS = {
     "petrol": (1.2931, 0.001587, 0.000966, 0.000499, 0.001518, 0.000553),
     "e85": (1.2797, 0.001604, 0.000977, 0.000730, 0.001534, 0.000559),
 }
-CAN_VOID = (
-    *("recording_before_start", "sample_rate", "cold_start", "payload", "urban_start", "trip_shares", "trip_speeds"),
-    *("test_length", "valid_windows", "cold_warm_windows", "urban_windows", "gps_loss", "data_gaps"),
-    *("fuel_consistency", "drift"),
-)
 
 
 def read_csv(path):

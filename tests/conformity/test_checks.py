@@ -1,4 +1,4 @@
-"""Each check passes just inside its limit and fails just outside it. tests/trips.py describes the trip that is bent."""
+"""Takes every check to both sides of its limit. tests/trips.py describes the trip that is bent."""
 
 import json
 import re

@@ -18,7 +18,7 @@ class System:
     between: Sequence[float]
     during: Sequence[float]  # their number is d
     cycles_between: float  # D
-    events: float = 1  # how often it regenerates in the full sequence
+    events: float = 1  # its regenerations within one full sequence
     constant: bool = False  # declared to stay within ± 15 % between regenerations
 
 

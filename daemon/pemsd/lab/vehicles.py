@@ -39,7 +39,7 @@ def minimum_accumulation_km(category: str, mass_t: float | None = None, bus_clas
 
 
 def life_km(wheels: int, engine_cc: float, max_speed_kmh: float) -> float:
-    """Of a two- or three-wheeler. The row for 140 km/h and more belongs to two-wheelers."""
+    """Of a two- or three-wheeler. We apply the row from 140 km/h to two-wheelers."""
     require_positive(engine_cc=engine_cc, max_speed_kmh=max_speed_kmh)
     if wheels not in (2, 3):
         raise RuleError(f"The table is for two or three wheels, not {wheels}.", f"{TWO_WHEELER}, Table 2")

@@ -1,4 +1,4 @@
-"""The live pass: it decides from the past alone, with the configured delays."""
+"""The live pass: it never looks ahead, and takes the delays from the settings."""
 
 from pemsd.columns import Columns, Json, length
 from pemsd.conformity.history import Shelves

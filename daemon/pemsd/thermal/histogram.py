@@ -1,4 +1,4 @@
-"""Time at temperature. Bins start at multiples of their width in °C and stand at their mid-point."""
+"""Time at temperature. Bin edges are whole multiples of the width, counted from 0 °C; a bin's middle represents it."""
 
 from collections import Counter
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Number, length and peak temperature of active regenerations (Annex XI, Appendix 3, 2.2.14)."""
+"""Counts active regenerations, with how long and how hot each was (Annex XI, Appendix 3, 2.2.14)."""
 
 from dataclasses import dataclass, replace
 

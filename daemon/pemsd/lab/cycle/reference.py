@@ -1,4 +1,4 @@
-"""From a full-load curve and a normalised cycle to the reference cycle.
+"""The reference cycle: a normalised one, scaled by the engine's full-load curve.
 
 Neither the WHTC's formula (UN R49, Annex 4) nor the ETC's (Directive 2005/55/EC) was checked against an official text.
 """
