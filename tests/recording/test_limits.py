@@ -75,6 +75,13 @@ def test_another_programs_mcap_file_is_refused(tmp_path, message, refusal):
         open_recording(tmp_path / "robot.mcap")
 
 
+def test_the_folder_above_a_data_folder_names_its_recordings(tmp_path):
+    (tmp_path / "recordings").mkdir()
+    write(tmp_path / "recordings/0001_test", [second(0)])
+    with pytest.raises(InputError, match="It holds these recordings: recordings/0001_test"):
+        open_recording(tmp_path)
+
+
 def test_what_is_no_recording_is_told_what_to_do(tmp_path):
     write(tmp_path / "0001_test", [second(0)])
     (tmp_path / "drive.log").write_text("(1.0) can0 123#00\n")

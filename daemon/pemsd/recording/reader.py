@@ -44,7 +44,8 @@ def _find_segments(path: Path) -> list[Path]:
         return [path]
     if paths := segment_paths(path):
         return paths
-    inner = sorted({segment.parent.name for segment in path.glob(f"*/{SEGMENT_GLOB}")})
+    segments = (segment for depth in ("*", "recordings/*") for segment in path.glob(f"{depth}/{SEGMENT_GLOB}"))
+    inner = sorted({segment.parent.relative_to(path).as_posix() for segment in segments})
     hint = f" It holds these recordings: {', '.join(inner)}." if inner else ""
     raise InputError(f"{path}: no recording, for it has no {SEGMENT_GLOB}.{hint}")
 
