@@ -25,3 +25,8 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"CI allows no skip: {report.longrepr}"
     return report
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Workers must agree on each test's name, and bytes may hold the time, as gzip's do."""
+    return argname if isinstance(val, bytes) else None
