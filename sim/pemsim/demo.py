@@ -34,6 +34,7 @@ from pemsim.wire.streams import ANALYSER, SOURCES, day_batches
 DEFAULT_SPEED = 60.0  # a full day in about three minutes
 RESULT_FILES = ("result.json", "samples.csv", "windows.csv", "report.html", "settings.toml")
 BROKER_PORT, TABLET_PORT = 1883, 8080
+_RESULT_WITHIN_S, _LOOK_S = 120.0, 0.2
 _LAST_LOOK_S = 4.0  # for an open page to fetch the verdict and the report
 
 
@@ -156,10 +157,22 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
                     if len(_recordings(data_dir)) > 1:  # closed, as planned or from the page
                         break
             if math.isfinite(speed):
+                _await_result(operator, daemon)
                 time.sleep(_LAST_LOOK_S)
         except DaemonError as error:
             raise DaemonError(f"{error}\n{log} ends:\n{daemon.last_words()}") from None
     return _recordings(data_dir)[0]
+
+
+def _await_result(operator: Operator, daemon: Daemon) -> None:
+    """After a `close` from the page it is still being written, and a stopping daemon would no longer show it."""
+    deadline_s = time.monotonic() + _RESULT_WITHIN_S
+    while time.monotonic() < deadline_s:
+        daemon.watch()
+        status = operator.status()
+        if status and (status["last_result"] or any(alarm["kind"] == "no_result" for alarm in status["alarms"])):
+            return
+        time.sleep(_LOOK_S)
 
 
 def _recordings(data_dir: Path) -> list[Path]:

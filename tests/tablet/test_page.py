@@ -151,10 +151,13 @@ def test_lost_contact_shows_within_three_seconds_and_mends_itself(page, daemon, 
 
 
 def test_when_the_demo_has_exited_its_page_keeps_the_verdict_and_the_report(page, tmp_path):
-    arguments = command("pemsim", "demo", "--speed", 2, "--minutes", 2, "--out", tmp_path, *ANY_PORTS)
+    options = ("--no-gas-checks", "--out", tmp_path, *ANY_PORTS)
+    arguments = command("pemsim", "demo", "--speed", 30, "--minutes", 30, *options)
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as demo:
         try:
             page.goto(next(line for line in demo.stdout if line.startswith("Tablet page")).split()[-1])
+            expect(page.locator("#driver-view")).to_be_visible()  # the test has begun, so the view stays as chosen
+            show_view(page, "Test")
             page.get_by_text("All actions").tap()
             press(page, "#all-actions", "Write the report")
             press(page, "dialog", "Write the report")
@@ -162,7 +165,8 @@ def test_when_the_demo_has_exited_its_page_keeps_the_verdict_and_the_report(page
             assert demo.wait(TIMEOUT_S) == 0
         finally:
             demo.terminate()
-    expect(page.locator("section:visible")).to_contain_text("Verdict: Incomplete")
+    verdict = json.loads((tmp_path / "result.json").read_bytes())["verdict"]
+    expect(page.locator("section:visible")).to_contain_text(f"Verdict: {verdict.capitalize()}")
     expect(page.locator("#stale")).to_be_hidden()
     expect(page.get_by_role("link")).to_have_text(["Save the report"])
     with page.expect_download() as download:
@@ -201,6 +205,25 @@ def test_a_complete_route_that_is_not_valid_says_why(page, daemon, status):
     expect(page.locator("#state")).to_have_text("Not valid yet")
     status["guidance"]["instruction"]["action"] = "finish"
     expect(page.locator("#state p")).to_have_text("The exhaust does not match the fuel used.")
+
+
+def test_without_a_plan_the_bars_still_show_what_was_driven(page, daemon, status):
+    for part, duration_s in zip(status["guidance"]["parts"].values(), (1800, 600, 0), strict=True):
+        part |= {"duration_s": duration_s, "band_s": None}
+    page.goto(daemon.url)
+    town, country = (page.locator(f"[data-part={part}] .fill").bounding_box()["width"] for part in ("urban", "rural"))
+    assert town / country == pytest.approx(3, rel=0.05)
+
+
+def test_a_test_closed_from_elsewhere_never_shows_the_verdict_of_the_one_before(page, daemon, status):
+    status["last_result"] = {"recording": "earlier", "verdict": "pass", "reasons": [], "unassessed": []}
+    page.goto(daemon.url)
+    expect(page.locator("#driver-view")).to_be_visible()
+    closed = status["recording"]["folder"]
+    status |= {"phase": "waiting", "recording": status["recording"] | {"folder": "next"}}
+    expect(page.locator("#result")).to_have_text("Writing the report…")
+    status["last_result"] |= {"recording": closed, "verdict": "void"}
+    expect(page.locator("#result h2")).to_have_text("Last test: Void")
 
 
 def test_a_question_goes_when_the_test_it_was_about_has_moved_on(page, daemon, status):

@@ -119,7 +119,7 @@ function gasRow(status, check) {
   return row("open", "gas", "The analyser is being checked.", html("small", {}, duration(check.left_s)));
 }
 
-function partRow(name, part, { test, phase }) {
+function partRow(name, part, { test, phase, guidance }) {
   if (part.state === "unused") return null;
   const band = part.band_s?.map((seconds) => seconds && seconds / 60);
   const minutes = part.duration_s / 60;
@@ -130,7 +130,8 @@ function partRow(name, part, { test, phase }) {
   const figures = warming
     ? [html("b", {}, "Warm-up"), html("small", {}, "not counted yet")]
     : [html("b", {}, fixed(Math.floor(minutes), 0, "min")), html("small", {}, aim)];
-  return barRow(name, PARTS[name], state, minutes, band, figures);
+  const tripMin = Object.values(guidance.parts).reduce((sum, item) => sum + item.duration_s / 60, 0);
+  return barRow(name, PARTS[name], state, minutes, band, figures, tripMin);
 }
 
 function workRow({ done_kwh: done, band_kwh: band }) {
@@ -142,8 +143,9 @@ function workRow({ done_kwh: done, band_kwh: band }) {
   return barRow("work", "Work", "", done ?? 0, band, [html("b", {}, word), html("small", {}, more)]);
 }
 
-function barRow(name, title, state, value, band, figures) {
-  const end = Math.max(band?.[1] ?? band?.[0] ?? Infinity, value, 1e-9) * BAR_ROOM;
+/** Without a band, the bar's length stands for `whole`. */
+function barRow(name, title, state, value, band, figures, whole = 0) {
+  const end = Math.max(band?.[1] ?? band?.[0] ?? whole, value, 1e-9) * BAR_ROOM;
   const across = (amount) => `${((100 * amount) / end).toFixed(1)}%`;
   return html(
     "div",

@@ -10,7 +10,7 @@ import { icon } from "./icons.js";
 import { Feed, isUnpaired, pair } from "./logger.js";
 import { recall, remember } from "./memory.js";
 import { staleness } from "./staleness.js";
-import { chosenChannels, showTest } from "./test.js";
+import { chosenChannels, followTest, showTest } from "./test.js";
 import { announce, soundState, toggleSound, unblockSound } from "./voice.js";
 
 const VIEWS = ["driver", "test", "engineer"];
@@ -51,6 +51,7 @@ async function readAddress() {
 
 /** The page follows the day: to the driver's view for the drive, and to the guided test around it. */
 function onStatus() {
+  followTest(status);
   if (status.latest) {
     const { phase, recording, last_result: result } = status.latest;
     if ((software ??= status.latest.software) !== status.latest.software) location.reload();
@@ -115,7 +116,8 @@ function showFrame(latest, stale) {
 function pulse() {
   status.poll("status");
   if (view === "engineer") details.poll(`details?span=${span}`);
-  if (view === "engineer" || (status.latest?.last_result && status.latest.phase === "waiting")) recordings.poll("recordings");
+  const betweenTests = status.latest?.last_result && status.latest.phase === "waiting";
+  if (view === "engineer" || betweenTests) recordings.poll("recordings");
   if (!isUnpaired(status.error) && JSON.stringify(staleness(status)) !== shownStale) show();
 }
 

@@ -22,6 +22,13 @@ const RESPONSES = {
   post_span: "Span after",
 };
 const ON_CHANNELS = ["zero-span", "zero-check", "zero", "span", "sample"];
+let lastTest = null;
+
+/** Whoever closes a test, its result comes later, and until then the status holds that of the test before. */
+export function followTest({ latest, error }) {
+  if (error || latest.alarms.some(({ kind }) => kind === "no_result")) lastTest = null;
+  else if (latest.phase !== "waiting") lastTest = latest.recording.folder;
+}
 
 export function showTest(status, recordings) {
   const { procedure, phase } = status;
@@ -141,8 +148,8 @@ function responses({ drift, analysers, sample, procedure, phase }, gases) {
 }
 
 function showResult({ last_result: result, phase, procedure }, recordings) {
-  const writing = pending.has("close");
   const nextHasBegun = phase !== "waiting" || procedure.gas_check || procedure.step === "start";
+  const writing = pending.has("close") || (!nextHasBegun && lastTest !== null && lastTest !== result?.recording);
   byId("result").hidden = !writing && (!result || Boolean(nextHasBegun));
   if (writing) {
     fill(byId("result"), html("h2", {}, marked("open", "Writing the report…")));
