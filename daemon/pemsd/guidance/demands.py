@@ -27,6 +27,7 @@ class Demands:
     least_power_kw: float  # of a valid window, at the lowest threshold
     valid_share: float
     dropped_share: float  # of the valid windows, by the percentile
+    gps_loss_share: float
     needs_urban_window: bool
     needs_cold_window: bool
 
@@ -61,6 +62,7 @@ def find_demands(course: Course) -> Demands:
         least_power_kw=rules.windows.lowest_threshold_pct / 100 * max_power_kw,
         valid_share=rules.valid_windows.limit_pct / 100,
         dropped_share=1 - rules.windows.percentile / 100,
+        gps_loss_share=rules.gps_loss.limit_pct / 100,
         needs_urban_window=rules.urban_windows.pollutants != "none",
         needs_cold_window=rules.cold_warm_windows.applies,
     )

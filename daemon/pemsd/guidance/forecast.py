@@ -11,15 +11,16 @@ from pemsd.guidance.demands import URBAN
 from pemsd.guidance.journey import Journey
 
 # Until a part has been driven: its usual load as a share of maximum power, and how far a vehicle may differ from it.
-_HEAVY_LOAD, _LIGHT_LOAD = np.array([0.14, 0.21, 0.30]), np.array([0.115, 0.26, 0.46])
+_HEAVY_LOAD, _LIGHT_LOAD = np.array([0.15, 0.205, 0.30]), np.array([0.11, 0.22, 0.43])
 _DOUBT_UNSEEN, _DOUBT_SEEN = 0.2, 0.04
-_CARRIES_OVER = 0.7  # as a power of the ratio to the usual load: weight counts for less where air drag counts too
+# Into each part, as a power of the ratio to the usual load. Town shows weight and traffic, but little of the air drag.
+_CARRIES_OVER = (0, 0.45, 0.85)
 _HALF_TRUSTED_S = 240
 _RECENT_S, _RECENT_WEIGHT = 600, 0.25
 _COOLANT_TREND_S, _USUAL_WARMING_KS, _SLOWEST_WARMING_KS = 240, 0.07, 0.015
 _NEVER_HOT_AFTER_S = 3600
 _WITH_MORE_LOAD = 1.1  # times the least power of a valid window
-_RUN_OUT_KMH_S = 50 * 120
+_RUN_OUT_S, _RUN_OUT_KMH = 120, 20
 _KNOTS = 32
 
 
@@ -49,6 +50,7 @@ class Forecast:
     urban_windows_s: float  # of window starts that have given one
     run_out_kmh_s: float  # the distance that the last part's mean loses on the way to a place to stop
     test_s: float
+    gps_loss_s: float
     diluting_s: list[float]  # the lengths of test that would allow the lost positions, and the lost signals
     windows: list[Windows]
 
@@ -59,6 +61,8 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: b
     cold_s = _until_hot_s(journey, samples)
     latest_s = max(course.rules.trip_start.latest_s - journey.samples * step_s, step_s)
     uncounted_s = 0.0 if course.trip.start.time_s is not None else min(cold_s or math.inf, latest_s)
+    gps_loss_s = (checks["gps_loss"]["value"] or 0) / 100 * journey.samples * step_s
+    run_out_kmh_s = max(demands.mean_kmh[demands.used[-1]][0] - _RUN_OUT_KMH, 0) * _RUN_OUT_S * demands.scale
     cautious_kw = power_kw * (1 - doubt / 2)
     return Forecast(
         part=journey.part,
@@ -72,9 +76,10 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: b
         cold_s=max(cold_s, uncounted_s),
         urban_window_s=_until_urban_window_s(journey, float(power_kw[URBAN]), uncounted_s if journey.warm else cold_s),
         urban_windows_s=course.methods["work"].ranking.urban_count * step_s,
-        run_out_kmh_s=_RUN_OUT_KMH_S * demands.scale / (4 if finishing else 1),  # it may have begun
+        run_out_kmh_s=run_out_kmh_s / (4 if finishing else 1),  # it may have begun
         test_s=journey.samples * step_s,
-        diluting_s=_diluting_s(journey, checks),
+        gps_loss_s=gps_loss_s,
+        diluting_s=_diluting_s(journey, gps_loss_s),
         windows=[
             _windows(journey, "work", demands.whtc_kwh, cautious_kw),
             _windows(journey, "co2", demands.whtc_co2_kg, cautious_kw * _co2_per_kwh(journey)),
@@ -94,7 +99,8 @@ def _power_kw(journey: Journey) -> tuple[Floats, Floats]:
             recent_kwh = float(np.ptp(journey.work_before_kwh(np.array([now - recent, now]))))
             mean_kw += _RECENT_WEIGHT * (recent_kwh * 3600 / (recent * journey.step_s) - mean_kw)
         trust = seen_s**2 / (seen_s**2 + (_HALF_TRUSTED_S * scale) ** 2)
-        power_kw[part] = max(trust * mean_kw + (1 - trust) * usual_kw[part] * ratio**_CARRIES_OVER, usual_kw[part] / 20)
+        expected_kw = usual_kw[part] * ratio ** _CARRIES_OVER[part]
+        power_kw[part] = max(trust * mean_kw + (1 - trust) * expected_kw, usual_kw[part] / 20)
         doubt[part] = trust * _DOUBT_SEEN + (1 - trust) * _DOUBT_UNSEEN
         ratio = power_kw[part] / usual_kw[part]
     return power_kw, doubt
@@ -137,12 +143,9 @@ def _until_urban_window_s(journey: Journey, power_kw: float, wait_s: float) -> f
     return wait_s + max(float(needed_s[in_time].min()), journey.step_s)
 
 
-def _diluting_s(journey: Journey, checks: Json) -> list[float]:
-    rules, test_s = journey.course.rules, journey.samples * journey.step_s
-    losses = (
-        ((checks["gps_loss"]["value"] or 0) / 100 * test_s, rules.gps_loss.limit_pct),
-        (journey.gaps.total_s, rules.data_gaps.limit_pct),
-    )
+def _diluting_s(journey: Journey, gps_loss_s: float) -> list[float]:
+    rules = journey.course.rules
+    losses = ((gps_loss_s, rules.gps_loss.limit_pct), (journey.gaps.total_s, rules.data_gaps.limit_pct))
     return [100 * lost_s / limit_pct for lost_s, limit_pct in losses if limit_pct]
 
 

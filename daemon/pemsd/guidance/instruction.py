@@ -12,6 +12,7 @@ from pemsd.timeline.zones import PARTS
 _KEYS = ("action", "text", "part", "above_kmh", "below_kmh", "mean_kmh", "from_min", "to_min", "pace", "load")
 _STAY = ("Stay in town", "Stay on country roads", "Stay on the motorway")
 _MOVE_ON = ("Drive back into town", "Take a country road", "Join the motorway")
+_SAVING_KMH = 5  # above the lowest mean, where air drag would take the work too far
 _COARSE_FROM_MIN, _COARSE_MIN = 30, 5  # far ahead, single minutes would claim too much and change too often
 
 
@@ -22,6 +23,7 @@ def plain(action: str, text: str) -> Json:
 
 def start(demands: Demands) -> Json:
     text = f"Start the engine when the engineer says so. Then drive in town, below {demands.top_kmh[URBAN]:g} km/h."
+    text += " Avoid tunnels on the whole trip."  # by the first warning, much of the GPS allowance is gone
     return plain("wait", text) | {"below_kmh": demands.top_kmh[URBAN]}
 
 
@@ -58,7 +60,7 @@ def _stay(advice: Advice, demands: Demands, from_min: int, to_min: int) -> Json:
         # Less standing is more power, so with more load the higher aim is asked.
         aim_kmh = aims_kmh[end or int(bool(load) and advice.part == URBAN)]
         if end and advice.part != URBAN and advice.saves_work:
-            aim_kmh = min(aims_kmh)
+            aim_kmh = demands.mean_kmh[advice.part][0] + _SAVING_KMH
         fields["mean_kmh"][end] = aim_kmh = 5 * round(aim_kmh / 5)
         asks.append(f"slow down to average {aim_kmh} km/h" if end else f"keep moving to average {aim_kmh} km/h")
     if load:

@@ -1,6 +1,6 @@
 """When to ask for another pace, or for more load. What has been asked stands until there is room to spare."""
 
-from pemsd.guidance.demands import MOTORWAY, URBAN
+from pemsd.guidance.demands import MOTORWAY, URBAN, Demands
 from pemsd.guidance.forecast import Forecast
 from pemsd.guidance.journey import Journey
 from pemsd.guidance.planner import Plan
@@ -10,13 +10,21 @@ _NEAR_KMH, _RELEASE_KMH = 2.0, 2.0  # from a limit of the mean, and further unti
 _JAM_KMH = 7.0  # the motorway keeps this much more in hand
 _LOAD_ON, _LOAD_OFF = 1.2, 1.5  # times the least power of a valid window
 _WINDOWS_ON, _WINDOWS_OFF = 0.1, 0.25  # above the share of windows that must be valid
-_WORK_ON, _WORK_OFF = 0.4, 1.2  # the slack to the upper work limit
+_WORK_ON = 0.4  # the slack to the upper work limit, for more load in town
+_SAVING_ON, _SAVING_OFF = 1.3, 2.3  # the same, for a lower speed beyond it
 _MOST_TOWN_LOAD = 0.35  # of maximum power
 _SLOW_WARM_UP_S = 1500
+_WEAK = 1.1  # times the least power of a valid window
+_SOON_S = 180  # before the mean begins to count, for a pace is asked only after a while
+_CATCHES_UP_KMH = 6.0  # above the lowest mean
+_JAM_S, _IN_A_JAM_KMH = (0, 200, 220), 25.0  # a hold-up, by part
+_SLOWED_KMH, _FREE_KMH = 6.0, 3.0  # below the town's highest mean: what is expected with that pace asked, and with none
+_WINDOW_FIRST_KMH = 3.0  # above it
+_MENDS_WITHIN_S = 1200
 
 
 def must_save_work(plan: Plan, already: bool) -> bool:
-    return plan.work_slack < (_WORK_OFF if already else _WORK_ON)
+    return plan.work_slack < (_SAVING_OFF if already else _SAVING_ON)
 
 
 def ask_pace(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None, load: str | None) -> str | None:
@@ -24,23 +32,54 @@ def ask_pace(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None
     (low, high), mean_kmh, seen_s = demands.mean_kmh[part], forecast.mean_kmh[part], forecast.measured_s[part]
     if part not in demands.used:
         return None
-    slow_kmh, fast_kmh = (_NEAR_KMH + _RELEASE_KMH * (asked == pace) for pace in ("faster", "slower"))
-    young = seen_s < _JUDGED_AFTER_S * demands.scale
-    # Air drag is work, and the shares do not let a part be cut short.
+    if part == URBAN and load:
+        return _pace_for_power(demands, forecast, plan, asked)
     if part != URBAN and must_save_work(plan, asked == "slower"):
-        if young or mean_kmh > low + _JAM_KMH + _NEAR_KMH - 2 * _RELEASE_KMH * (asked == "slower"):
-            return "slower"
-        return "faster" if mean_kmh < low + slow_kmh else None
-    if young:
+        return _pace_to_save_work(demands, forecast, plan, asked)
+    if seen_s < _JUDGED_AFTER_S * demands.scale:
         return None
+    slow_kmh, fast_kmh = (_NEAR_KMH + _RELEASE_KMH * (asked == pace) for pace in ("faster", "slower"))
     if part == MOTORWAY:
         return "faster" if mean_kmh < low + _JAM_KMH + slow_kmh else None
     # A young mean will move towards the middle by itself.
     coming = plan.stay_s[0] / (plan.stay_s[0] + seen_s)
     mean_kmh += ((low + high) / 2 - mean_kmh) * coming * _JUDGED_AFTER_S / (_JUDGED_AFTER_S + seen_s)
-    if load and part == URBAN:  # standing is what keeps the power low, so the whole band is used
-        slow_kmh, fast_kmh = high - low - 2 * _NEAR_KMH + _RELEASE_KMH * (asked == "faster"), fast_kmh / 2
     return "slower" if mean_kmh > high - fast_kmh else "faster" if mean_kmh < low + slow_kmh else None
+
+
+def _at_the_end(forecast: Forecast, left_s: float, coming_kmh: float) -> tuple[float, float]:
+    """The part's mean speed and length, if the rest of it is driven at this speed."""
+    seen_s, mean_kmh = forecast.measured_s[forecast.part], forecast.mean_kmh[forecast.part]
+    time_s = max(seen_s + left_s - forecast.uncounted_s, seen_s, 1)
+    return coming_kmh + (mean_kmh - coming_kmh) * seen_s / time_s, time_s
+
+
+def _pace_for_power(demands: Demands, forecast: Forecast, plan: Plan, asked: str | None) -> str | None:
+    """Standing keeps the power low, so the whole band is used. Only the mean at the part's end is bound by it."""
+    high = demands.mean_kmh[URBAN][1]
+    weak = forecast.power_kw[URBAN] < _WEAK * demands.least_power_kw
+    if forecast.uncounted_s > _SOON_S:
+        return "faster" if weak and demands.needs_cold_window else None
+    # A weak window is lost by slowing down. It closes first, and the mean is brought back afterwards.
+    if weak and forecast.urban_window_s:
+        high += _WINDOW_FIRST_KMH
+    left_s = min(plan.stay_s[0], max(forecast.urban_window_s, _JUDGED_AFTER_S), _MENDS_WITHIN_S)
+    if _at_the_end(forecast, left_s, high - _SLOWED_KMH)[0] > high - 1 - (asked == "slower"):
+        return "slower"
+    free_kmh = _at_the_end(forecast, left_s, high - _FREE_KMH)[0]
+    return "faster" if free_kmh < high - _FREE_KMH + 1.5 * (asked == "faster") else None
+
+
+def _pace_to_save_work(demands: Demands, forecast: Forecast, plan: Plan, asked: str | None) -> str | None:
+    """Air drag is work, and the shares do not let a part be cut short. Distance for one jam is kept in hand."""
+    part = forecast.part
+    low = demands.mean_kmh[part][0]
+    end_kmh, time_s = _at_the_end(forecast, plan.stay_s[0], low + _CATCHES_UP_KMH)
+    spare_kmh_s = (end_kmh - low) * time_s - forecast.run_out_kmh_s * (part == demands.used[-1])
+    jams = spare_kmh_s / (_JAM_S[part] * (low - _IN_A_JAM_KMH) * demands.scale)
+    if jams > (1 if asked == "slower" else 1.5):
+        return "slower"
+    return "faster" if jams < (0.9 if asked == "faster" else 0.5) else None
 
 
 def ask_load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None) -> str | None:
@@ -48,10 +87,11 @@ def ask_load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None
     in_town = part == URBAN
     slow_to_warm = forecast.cold_s and journey.samples * journey.step_s > _SLOW_WARM_UP_S
     # The longer urban windows take, the longer the whole trip must be.
-    windows_take_too_long = demands.needs_urban_window and (
-        asked or must_save_work(plan, False) or plan.urban_shortfall
-    )
+    windows_take_too_long = demands.needs_urban_window and (asked or plan.work_slack < _WORK_ON or plan.urban_shortfall)
     can_do_more = forecast.power_kw[part] < _MOST_TOWN_LOAD * demands.max_power_kw
+    too_fast = forecast.mean_kmh[part] > demands.mean_kmh[part][1]
+    if in_town and too_fast and not (forecast.urban_window_s or forecast.cold_s) and demands.needs_urban_window:
+        return None  # the window has closed, and the mean must come down
     if in_town and (slow_to_warm or (windows_take_too_long and can_do_more)):
         return "more"
     spare_share = plan.valid_share - demands.valid_share

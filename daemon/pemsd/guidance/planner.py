@@ -24,13 +24,16 @@ _ACROSS_THE_BAND = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
 _SHARE_MARGINS, _RESERVE_WHTC = (0.018, 0.035, 0.035), (0, 0.9, 1.2)  # by the number of parts to come
 _WORK_MARGIN_WHTC, _WINDOWS_MARGIN, _SPEED_MARGIN_KMH = 0.15, 0.1, 1.5
 _LOSS_MARGINS = (0.3, 0.55, 0.55)  # of the allowance
+# Feared: one long tunnel, and this share of the rate of loss so far, as if the test had begun with some open sky.
+_TUNNEL_S, _TUNNELS_RECUR, _OPEN_SKY_S = 70, 0.6, 900
+_EXPOSURE_COST = 2.5
 _URBAN_MARGIN_S = 600
 _BROKEN, _TIGHT = 6.0, 0.3
 _AS_GOOD = 0.3
 # A driver acts at the range's start. To move on, that must be near the best; to finish, what is won needs no margin.
 _AS_GOOD_TO_MOVE_ON, _AS_GOOD_TO_FINISH = 0.08, 0.7
 _SPARE_URBAN, _SHORTFALL_COST = 1.1, 4.0
-_SLOWER_SAVES = 0.12
+_SLOWER_SAVES = 0.17
 _ROOM_TO_ACT_S = 300  # a junction or a place to stop is not always at hand
 _ROOM_TO_STOP = 1.6  # times as much, for the way out counts too
 _MOST_RIVALS = 200
@@ -96,6 +99,7 @@ class _Candidates:
         slacks = np.array([*self._shares(), *self._speeds(), *self._work(), *self._losses(), *self._return_to_town()])
         shortfall = self._urban_shortfall()
         cost = _cost(slacks).sum(axis=0) + _SHORTFALL_COST * shortfall
+        cost += _EXPOSURE_COST * self._exposure()
         valid_share = self._valid_shares(cost)
         window_slack = self._window_slack(valid_share)
         cost = or_else(cost + _cost(window_slack), np.inf)
@@ -110,7 +114,7 @@ class _Candidates:
         wanted = [other for other in self._others if self.more_s[other][best] > 0]
         return Plan(
             stay_s=self._with_room([first, last], _around(possible, stay)),
-            may_leave=not self._least_s and bool(possible[0]),
+            may_leave=not self._least_s and bool(possible[0]) and self._mean_may_be_fixed(),
             next_part=next(iter(wanted), None),
             outlook="poor" if slack < 0 else "tight" if slack < _TIGHT else "good",
             trip_s=float(self.trip_s[best]),
@@ -120,6 +124,12 @@ class _Candidates:
             urban_shortfall=float(shortfall[best]),
             valid_share=float(valid_share[best]),
         )
+
+    def _mean_may_be_fixed(self) -> bool:
+        """Leaving a part with its mean out of range loses the test for certain. No forecast outweighs that."""
+        demands, part = self._demands, self._forecast.part
+        low, high = demands.mean_kmh[part]
+        return demands.by_map or part not in demands.used or bool(low <= self._forecast.mean_kmh[part] <= high)
 
     def _with_room(self, good: list[int], possible: list[int]) -> Band:
         """A narrow range is widened as far as the rules allow, earlier first: nobody acts before being told."""
@@ -164,6 +174,15 @@ class _Candidates:
         """A longer test allows more. A loss beyond all hope must not outweigh the rules that can still be met."""
         test_s, margin = np.maximum(self._forecast.test_s + self.left_s, 1), _LOSS_MARGINS[len(self._others)]
         return [np.maximum((1 - needed_s / test_s) / margin, -1) for needed_s in self._forecast.diluting_s]
+
+    def _exposure(self) -> Floats:
+        """From 0 to 1: how much of the tunnels still to be feared the GPS allowance could not take."""
+        forecast, scale = self._forecast, self._demands.scale
+        if not forecast.gps_loss_s:
+            return np.zeros(self.trip_s.shape)
+        loss_rate = _TUNNELS_RECUR * forecast.gps_loss_s / (forecast.test_s + _OPEN_SKY_S * scale)
+        spare_s = self._demands.gps_loss_share * (forecast.test_s + self.left_s) - forecast.gps_loss_s
+        return np.asarray(np.clip(1 - spare_s / (_TUNNEL_S * scale + loss_rate * self.left_s), 0, 1))
 
     def _return_to_town(self) -> list[Floats]:
         if self._forecast.part == URBAN or not self._forecast.urban_window_s:

@@ -10,6 +10,7 @@ NOT_VALID_YET, VALID_IF_STOPPED, CANNOT_BE_RESCUED = "not_valid_yet", "valid_if_
 _LACKING = {
     "cold_start": "The engine may not have been cold.",
     "data_gaps": "Too much of the test lacks a signal.",
+    "drift": "The analyser has drifted too far.",
     "fuel_consistency": "The exhaust does not match the fuel used.",
     "gps_loss": "Too much of the trip has no GPS so far.",
     "trip_shares": "The parts do not have their shares yet.",

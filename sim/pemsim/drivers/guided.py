@@ -11,6 +11,7 @@ class GuidedDriver:
     def __init__(self) -> None:
         self._road: int | None = URBAN
         self._manner = Manner()
+        self._told_of_tunnels = False
 
     def decide(self, guidance: Json) -> Decision:
         instruction = guidance["instruction"]
@@ -20,5 +21,6 @@ class GuidedDriver:
             self._road = None
         if instruction["action"] == "stay":
             self._manner = Manner(instruction["pace"], instruction["load"] == "more")
-        avoids_tunnels = any(warning["key"] == "gps" for warning in guidance["warnings"])
+        self._told_of_tunnels |= "Avoid tunnels on the whole trip" in instruction["text"]
+        avoids_tunnels = self._told_of_tunnels or any(warning["key"] == "gps" for warning in guidance["warnings"])
         return Decision(self._road, instruction["below_kmh"], self._manner, avoids_tunnels, instruction["above_kmh"])
