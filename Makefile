@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO_ARGS ?= --out demo-result
-PYTEST_ARGS ?= -n auto --maxprocesses 4 --dist loadfile
+# Many tests wait for a daemon, so three workers suit even two cores.
+PYTEST_ARGS ?= -n 3 --dist loadfile
 
 .PHONY: demo test lint bench system-packages
 

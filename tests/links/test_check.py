@@ -46,6 +46,7 @@ def check(tmp_path, bench):
 def test_a_healthy_truck_is_ready_and_shows_its_values(check, bench, tmp_path):
     good, bad = check()
     assert bad == {}
+    assert "the drift check needs gas.co2_ppm.span_gas" in good["settings"]
     assert float(good["engine_power_kw"]) == pytest.approx(2 * math.pi * 1000 * 1000 / 60_000)
     assert (good["nox_ppm"], good["exhaust_flow_kgh"], good["latitude_deg"]) == ("187", "600", "50")
     assert not (tmp_path / "recordings").exists()

@@ -13,7 +13,7 @@ from pemsd.service.gas_check import analysed, analysers
 from pemsd.settings.setup import Setup
 
 # Appendix 1, 2.2, Table 1, beyond what the windows need. The position has an item of its own.
-_ALSO_REQUIRED = ("fuel_flow_gs", "coolant_k", "vehicle_speed_kmh", "ambient_k", "ambient_kpa")
+ALSO_REQUIRED = ("fuel_flow_gs", "coolant_k", "vehicle_speed_kmh", "ambient_k", "ambient_kpa")
 _ENOUGH_MB = 1000  # ten hours of a full 250 kbit/s bus
 
 
@@ -42,12 +42,19 @@ def disk_space(recording: Json) -> Json:
     return _item("disk", "Disk space", faults, free)
 
 
-def _settings_faults(setup: Setup, status: Json) -> list[str]:
-    settings, bottles = setup.settings, setup.settings.gases_ppm
-    lacking = missing_settings(setup)
-    lacking += [f"vehicle.{key}" for key in ("category", "payload_pct") if getattr(settings.vehicle, key) is None]
+def lacking_for_verdict(setup: Setup) -> list[str]:
+    vehicle = [f"vehicle.{key}" for key in ("category", "payload_pct") if getattr(setup.settings.vehicle, key) is None]
+    return missing_settings(setup) + vehicle
+
+
+def lacking_for_drift(setup: Setup) -> list[str]:
+    bottles = setup.settings.gases_ppm
     gases = (name for name in analysed(analysers(setup)) if name in GASES)
-    lacking += [f"gas.{name}.span_gas" for name in gases if name not in bottles or not bottles[name].span_gas]
+    return [f"gas.{name}.span_gas" for name in gases if name not in bottles or not bottles[name].span_gas]
+
+
+def _settings_faults(setup: Setup, status: Json) -> list[str]:
+    lacking = lacking_for_verdict(setup) + lacking_for_drift(setup)
     payload = status["checks"]["payload"]
     faults = [f"Not set: {', '.join(lacking)}."] if lacking else []
     return faults + ([payload["message"]] if payload["status"] == "fail" else [])
@@ -62,7 +69,7 @@ def _source_faults(sources: Json) -> list[str]:
 
 
 def _signal_faults(setup: Setup, status: Json) -> list[str]:
-    names = dict.fromkeys((*needed_channels(setup), *map(concentration_column, status["limits"]), *_ALSO_REQUIRED))
+    names = dict.fromkeys((*needed_channels(setup), *map(concentration_column, status["limits"]), *ALSO_REQUIRED))
     missing = [name for name in names if status["sample"].get(name) is None]
     return [f"Missing: {', '.join(missing)}."] if missing else []
 

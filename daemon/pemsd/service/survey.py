@@ -10,7 +10,7 @@ import aiomqtt
 import numpy as np
 
 from pemsd.columns import Columns, column, has_values
-from pemsd.conformity.evaluation import missing_settings, needed_channels
+from pemsd.conformity.evaluation import needed_channels
 from pemsd.conformity.limits import find_limits
 from pemsd.emissions.rates import concentration_column, with_derived
 from pemsd.errors import InputError
@@ -21,14 +21,13 @@ from pemsd.protocols.decoder import Decoder
 from pemsd.protocols.j1939 import J1939Decoder
 from pemsd.recording.journal import Journal
 from pemsd.recording.records import Capture
+from pemsd.service.checklist import ALSO_REQUIRED, lacking_for_drift, lacking_for_verdict
 from pemsd.service.devices import find_devices
 from pemsd.service.mqtt import external_broker
 from pemsd.service.wiring import cancel
 from pemsd.settings.model import Can
 from pemsd.settings.setup import Setup
 
-# Appendix 1, 2.2, Table 1, beyond what the windows need.
-_ALSO_REQUIRED = ("fuel_flow_gs", "coolant_k", "vehicle_speed_kmh", "latitude_deg", "ambient_k", "ambient_kpa")
 _INFERRED = ("engine_speed_rpm", "engine_torque_nm", "engine_power_kw", "fuel_flow_gs", "vehicle_speed_kmh")
 _MADE_FROM = {
     "engine_power_kw": ("engine_speed_rpm", "actual_torque_pct", "friction_torque_pct", "reference_torque_nm"),
@@ -101,9 +100,9 @@ class _Findings:
 
     def lines(self, places: dict[str, str]) -> list[Line]:
         settings = self._setup.settings
-        lacking = missing_settings(self._setup)
-        lacking += [f"vehicle.{key}" for key in ("category", "payload_pct") if getattr(settings.vehicle, key) is None]
-        lines = [Line("settings", not lacking, f"a verdict needs {', '.join(lacking)}" if lacking else "complete")]
+        lacking, bottles = (", ".join(find(self._setup)) for find in (lacking_for_verdict, lacking_for_drift))
+        otherwise = f"enough for a verdict, but the drift check needs {bottles}" if bottles else "complete"
+        lines = [Line("settings", not lacking, f"a verdict needs {lacking}" if lacking else otherwise)]
         for name in settings.sources:
             trouble = self._trouble(name)
             if not self._decoder.sources[name].up:
@@ -118,7 +117,7 @@ class _Findings:
             lines.append(Line("vehicle", True, ", ".join(known)))
         limits, unmeasured = find_limits(self._setup, with_derived(set(self._source_of)))
         gases = map(concentration_column, (*limits, *unmeasured))
-        for name in dict.fromkeys((*needed_channels(self._setup), *gases, *_ALSO_REQUIRED)):
+        for name in dict.fromkeys((*needed_channels(self._setup), *gases, *ALSO_REQUIRED, "latitude_deg")):
             if has_values(self._samples, name):
                 values = self._samples[name]
                 lines.append(Line(name, True, f"{values[~np.isnan(values)][-1]:.7g}"))
