@@ -13,8 +13,7 @@ from pemsd.emissions.drift import assess_drift
 from pemsd.emissions.responses import Response, Responses, table_zero_responses
 from pemsd.passes.correction import correct_drift
 from pemsd.passes.delays import describe_alignment, refined_delays_s
-from pemsd.passes.live import describe_input
-from pemsd.passes.outcome import Outcome, Provenance, conclude
+from pemsd.passes.outcome import Outcome, Provenance, conclude, describe_input
 from pemsd.passes.roads import FoundMap, find_map, place
 from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
 from pemsd.recording.records import Capture, Progress

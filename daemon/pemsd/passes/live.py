@@ -6,18 +6,13 @@ from pemsd.emissions.drift import Drift, assess_drift
 from pemsd.emissions.responses import Responses
 from pemsd.guidance.guide import Guide
 from pemsd.passes.delays import describe_alignment
-from pemsd.passes.outcome import Outcome, Provenance, conclude
+from pemsd.passes.outcome import Outcome, Provenance, conclude, describe_input
 from pemsd.passes.roads import roads_for_live_pass
 from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
 from pemsd.recording.records import Batch, Capture, Progress
 from pemsd.settings.setup import Setup
 from pemsd.timeline.engine import EngineSamples
 from pemsd.timeline.grid import configured_delays_s
-
-
-def describe_input(capture: Capture, which_pass: str) -> Json:
-    kind = "recording" if capture.setup else "logs"
-    return {"kind": kind, "sha256": capture.sha256, "pass": which_pass, "simulated_time": capture.simulated}
 
 
 class LivePass:

@@ -8,6 +8,7 @@ from pemsd.conformity.checks.base import NOT_ASSESSED
 from pemsd.emissions.drift import Drift
 from pemsd.emissions.rates import ASSUMED_HUMIDITY_GKG
 from pemsd.passes.stages import Assessor, Sampler
+from pemsd.recording.records import Capture
 from pemsd.roads.maps.stored import UsedRoads
 from pemsd.settings.rules import Rule
 from pemsd.settings.setup import Setup
@@ -35,6 +36,11 @@ class Provenance:
     notes: list[str]
     dry: set[str]
     sampler: Sampler | None = None
+
+
+def describe_input(capture: Capture, which_pass: str) -> Json:
+    kind = "recording" if capture.setup else "logs"
+    return {"kind": kind, "sha256": capture.sha256, "pass": which_pass, "simulated_time": capture.simulated}
 
 
 def conclude(setup: Setup, assessor: Assessor, drifts: dict[str, Drift], provenance: Provenance) -> Outcome:
