@@ -147,6 +147,21 @@ def test_too_little_power_for_valid_windows_asks_for_more_load():
     assert "the engine harder" in instruction["text"]
 
 
+def test_a_weak_urban_window_comes_before_the_mean_speed():
+    # A valid window needs 30 kW. The mean can be brought back once it has closed.
+    paces = [Ride(full_size("euro-vi-d-2016", kw, speeds_kmh=(32, 60, 82))).at(2100) for kw in (31, 45)]
+    assert [guidance["instruction"]["pace"] for guidance in paces] == [None, "slower"]
+
+
+def test_town_is_not_left_with_its_mean_out_of_range():
+    ride = Ride(full_size("euro-vi-d-2016", 60, speeds_kmh=(31, 60, 82)))
+    assert {ride.at(time_s)["instruction"]["action"] for time_s in range(2100, 4000, 150)} == {"stay"}
+
+
+def test_tunnels_are_named_before_the_start():
+    assert Ride(trip()).at(5)["instruction"]["text"].endswith("Avoid tunnels on the whole trip.")
+
+
 def test_a_van_has_its_own_speeds():
     assert Ride(trip(category="N1")).at(100)["instruction"]["below_kmh"] == 70
 

@@ -28,6 +28,10 @@ def test_a_late_reference_torque_voids_the_live_pass_but_is_not_given_up(tmp_pat
     assert (statuses[-1]["verdict"], final["verdict"]) == ("void", "pass")
     assert {status["guidance"]["state"] for status in statuses} == {"not_valid_yet"}
     assert statuses[-1]["guidance"]["instruction"]["action"] == "done"
+    warned = [item for status in statuses for item in status["guidance"]["warnings"]]
+    gaps = {(item["level"], "reference torque" in item["text"]) for item in warned if item["key"] == "data_gaps"}
+    assert gaps == {("notice", True)}
+    assert "outlook" not in keys(warned)
 
 
 def test_an_analyser_that_stays_away_too_long_loses_the_test(tmp_path):

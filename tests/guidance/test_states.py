@@ -149,3 +149,11 @@ def test_on_untidy_trips_the_state_follows_the_verdict_and_a_lost_test_stays_los
         lost = guidance["state"] == LOST
         json.dumps(guidance, allow_nan=False)
     assert not lost or final_verdict(made) not in ("pass", "fail")
+
+
+def test_a_failed_drift_check_shows_the_driver_no_figure():
+    ride = Ride(trip())
+    ride.at(100)
+    ride.figures["checks"]["drift"] |= {"status": "fail", "message": "Correction moves NOx g/kWh by 7 %."}
+    reasons = ride.live.guidance(ride.figures, {})["reasons"]
+    assert {"key": "drift", "text": "The analyser has drifted too far."} in reasons

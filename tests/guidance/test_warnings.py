@@ -31,6 +31,7 @@ WARNINGS = {
     "lamp": (trip().put("malfunction_lamp", 1, 100), 100, 101, "fault_lamp", "notice"),
     "fault": (trip().put("fault_count", 1, 100), 100, 101, "fault_lamp", "notice"),
     "fuel": (trip().put("fuel_flow_gs", 5 + np.arange(2215) % 7), 250, 450, "fuel_consistency", "notice"),
+    "a leak": (trip().scale("fuel_flow_gs", 1.3), 250, 450, "fuel_consistency", "notice"),
     "no way to a valid end": (trip().set("engine", max_power_kw=1900), 100, 800, "outlook", "notice"),
 }
 

@@ -68,6 +68,8 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
         from_s, to_s = _steady(same.from_s, from_s.value, now_s), _steady(same.to_s, to_s.value, now_s)
     if to_s.value < now_s + plan.stay_s[0]:  # the range shown must not end before the planned one begins
         to_s = Held(now_s + plan.stay_s[1])
+    if to_s.value - from_s.value < _SETTLES_S:  # held apart, the two ends can drift together
+        to_s = Held(max(to_s.value, now_s + plan.stay_s[1]))
     may_leave = plan.may_leave and (plan.next_part is not None or _route_is_complete(journey, checks))
     waits_s = (from_s.value - now_s, plan.stay_s[0])  # as shown, and as just planned
     due = min(waits_s) <= 0 and max(waits_s) <= _SETTLES_S

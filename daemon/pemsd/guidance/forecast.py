@@ -15,6 +15,7 @@ _HEAVY_LOAD, _LIGHT_LOAD = np.array([0.15, 0.205, 0.30]), np.array([0.11, 0.22, 
 _DOUBT_UNSEEN, _DOUBT_SEEN = 0.2, 0.04
 # Into each part, as a power of the ratio to the usual load. Town shows weight and traffic, but little of the air drag.
 _CARRIES_OVER = (0, 0.45, 0.85)
+_WEAKNESS_CARRIES_OVER = (0, 0.8, 0.85)  # for what needs enough power, which cannot be made good later
 _HALF_TRUSTED_S = 240
 _RECENT_S, _RECENT_WEIGHT = 600, 0.25
 _COOLANT_TREND_S, _USUAL_WARMING_KS, _SLOWEST_WARMING_KS = 240, 0.07, 0.015
@@ -38,10 +39,11 @@ class Windows:
 @dataclass(frozen=True)
 class Forecast:
     part: int
-    done_s: Floats  # by part, as are the next four
+    done_s: Floats  # by part, as are the next five
     mean_kmh: Floats  # 0 without a sample
     measured_s: Floats  # the time behind that mean
     power_kw: Floats
+    weak_kw: Floats  # the power, if a weak start carries over to the parts to come
     doubt: Floats  # of the power, as a share of it
     work_kwh: float
     uncounted_s: float  # until the shares begin to count
@@ -57,19 +59,21 @@ class Forecast:
 
 def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: bool) -> Forecast:
     course, demands, step_s = journey.course, journey.demands, journey.step_s
-    power_kw, doubt = _power_kw(journey)
+    power_kw, doubt = _power_kw(journey, _CARRIES_OVER)
     cold_s = _until_hot_s(journey, samples)
     latest_s = max(course.rules.trip_start.latest_s - journey.samples * step_s, step_s)
     uncounted_s = 0.0 if course.trip.start.time_s is not None else min(cold_s or math.inf, latest_s)
     gps_loss_s = (checks["gps_loss"]["value"] or 0) / 100 * journey.samples * step_s
     run_out_kmh_s = max(demands.mean_kmh[demands.used[-1]][0] - _RUN_OUT_KMH, 0) * _RUN_OUT_S * demands.scale
-    cautious_kw = power_kw * (1 - doubt / 2)
+    weak_kw = np.minimum(power_kw, _power_kw(journey, _WEAKNESS_CARRIES_OVER)[0])
+    cautious_kw = weak_kw * (1 - doubt / 2)
     return Forecast(
         part=journey.part,
         done_s=np.array(course.trip.samples) * step_s,
         mean_kmh=np.array([speed.mean or 0.0 for speed in course.trip.speed_kmh]),
         measured_s=np.array([speed.count for speed in course.trip.speed_kmh]) * step_s,
         power_kw=power_kw,
+        weak_kw=weak_kw,
         doubt=doubt,
         work_kwh=journey.work_kwh + journey.late_work_kwh,
         uncounted_s=uncounted_s,
@@ -87,7 +91,7 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: b
     )
 
 
-def _power_kw(journey: Journey) -> tuple[Floats, Floats]:
+def _power_kw(journey: Journey, carries_over: tuple[float, ...]) -> tuple[Floats, Floats]:
     """Each part's own mean as far as it has been seen; beyond that, what the part before it suggests."""
     light = journey.course.trip.speeds is journey.course.rules.trip.light
     usual_kw, scale = (_LIGHT_LOAD if light else _HEAVY_LOAD) * journey.demands.max_power_kw, journey.demands.scale
@@ -99,7 +103,7 @@ def _power_kw(journey: Journey) -> tuple[Floats, Floats]:
             recent_kwh = float(np.ptp(journey.work_before_kwh(np.array([now - recent, now]))))
             mean_kw += _RECENT_WEIGHT * (recent_kwh * 3600 / (recent * journey.step_s) - mean_kw)
         trust = seen_s**2 / (seen_s**2 + (_HALF_TRUSTED_S * scale) ** 2)
-        expected_kw = usual_kw[part] * ratio ** _CARRIES_OVER[part]
+        expected_kw = usual_kw[part] * ratio ** carries_over[part]
         power_kw[part] = max(trust * mean_kw + (1 - trust) * expected_kw, usual_kw[part] / 20)
         doubt[part] = trust * _DOUBT_SEEN + (1 - trust) * _DOUBT_UNSEEN
         ratio = power_kw[part] / usual_kw[part]

@@ -67,6 +67,13 @@ class LastingGaps:
         return max(((gaps.least_longest_s(*span_s), name) for name, gaps in self._lasting().items()), default=(0.0, ""))
 
     @property
+    def longest_s(self) -> float:
+        """Of all channels together, as far as can be said now."""
+        if self._awaited:
+            return max((gaps.all.longest[0] for gaps in self._lasting().values()), default=0) * self._course.step_s
+        return self._course.duration_s(self._course.gaps.longest[0])
+
+    @property
     def least_total_s(self) -> float:
         return max((gaps.least_total_s for gaps in self._lasting().values()), default=0.0)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pemsd.columns import Columns, Json, column, length, rows
-from pemsd.conformity.checks.base import FAIL
+from pemsd.conformity.checks.base import FAIL, WARN
 from pemsd.conformity.evaluation import Evaluation
 from pemsd.guidance import instruction
 from pemsd.guidance.advice import Advice, Held, advise
@@ -61,7 +61,7 @@ class Guide:
 
     def _review(self, checks: Json) -> None:
         self._lost = find_proofs(self._journey, checks, finished=False)
-        failing = checks["fuel_consistency"]["status"] == FAIL
+        failing = checks["fuel_consistency"]["status"] in (WARN, FAIL)
         self._fuel_is_inconsistent = self._fuel_is_inconsistent.then(failing, self._now_s)
         self._advice = self._advise(checks)
 
@@ -84,7 +84,8 @@ class Guide:
         scene = Scene(
             journey, samples, checks, sources, advice, order, now_s, speed_kmh, zeroed_s, fuel_is_inconsistent
         )
-        return describe_state(figures, proofs, self._finished, urban_window["state"] == "above_percentile") | {
+        has_urban_window = urban_window["state"] == "above_percentile"
+        return describe_state(figures, proofs, self._finished, has_urban_window, not journey.work_is_whole) | {
             "instruction": order,
             "outlook": advice.outlook.value if advice else "poor" if proofs else None,
             "parts": describe_parts(journey, advice, now_s),
@@ -98,7 +99,7 @@ class Guide:
         if self._finished:
             return instruction.plain("done", "The test is finished.")
         if lost:
-            return instruction.plain("abandon", "This test cannot be rescued. Stop where it is safe.")
+            return instruction.plain("abandon", "Stop where it is safe, and tell the engineer.")
         if not advice:
             return instruction.plain("wait", f"Ask the engineer: the settings lack {', '.join(demands.lacking)}.")
         if not journey.samples:

@@ -58,7 +58,7 @@ def _stay(advice: Advice, demands: Demands, from_min: int, to_min: int) -> Json:
         end = int(pace == "slower")
         aims_kmh = catch_up_kmh(demands.mean_kmh[advice.part])
         # Less standing is more power, so with more load the higher aim is asked.
-        aim_kmh = aims_kmh[end or int(bool(load) and advice.part == URBAN)]
+        aim_kmh = max(aims_kmh) if load and not end else aims_kmh[end]
         if end and advice.part != URBAN and advice.saves_work:
             aim_kmh = demands.mean_kmh[advice.part][0] + _SAVING_KMH
         fields["mean_kmh"][end] = aim_kmh = 5 * round(aim_kmh / 5)

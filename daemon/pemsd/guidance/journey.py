@@ -61,6 +61,10 @@ class Journey:
         return not self._unscaled_kwh_per_nm.count
 
     @property
+    def awaits_reference(self) -> bool:
+        return not self.work_is_whole and math.isnan(self._reference_nm)
+
+    @property
     def late_work_kwh(self) -> float:
         return 0.0 if math.isnan(self._reference_nm) else self._unscaled_kwh_per_nm.sum * self._reference_nm
 

@@ -10,7 +10,7 @@ _NEAR_KMH, _RELEASE_KMH = 2.0, 2.0  # from a limit of the mean, and further unti
 _JAM_KMH = 7.0  # the motorway keeps this much more in hand
 _LOAD_ON, _LOAD_OFF = 1.2, 1.5  # times the least power of a valid window
 _WINDOWS_ON, _WINDOWS_OFF = 0.1, 0.25  # above the share of windows that must be valid
-_WORK_ON = 0.4  # the slack to the upper work limit, for more load in town
+_WORK_ON, _WORK_OFF = 0.4, 1.2  # the slack to the upper work limit, for more load in town
 _SAVING_ON, _SAVING_OFF = 1.3, 2.3  # the same, for a lower speed beyond it
 _MOST_TOWN_LOAD = 0.35  # of maximum power
 _SLOW_WARM_UP_S = 1500
@@ -36,6 +36,9 @@ def ask_pace(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None
         return _pace_for_power(demands, forecast, plan, asked)
     if part != URBAN and must_save_work(plan, asked == "slower"):
         return _pace_to_save_work(demands, forecast, plan, asked)
+    lacks_windows = plan.valid_share < demands.valid_share + (_WINDOWS_OFF if asked == "faster" else _WINDOWS_ON)
+    if load and lacks_windows and mean_kmh < high - _NEAR_KMH - _RELEASE_KMH * (1 + (asked != "faster")):
+        return "faster"
     if seen_s < _JUDGED_AFTER_S * demands.scale:
         return None
     slow_kmh, fast_kmh = (_NEAR_KMH + _RELEASE_KMH * (asked == pace) for pace in ("faster", "slower"))
@@ -87,7 +90,11 @@ def ask_load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None
     in_town = part == URBAN
     slow_to_warm = forecast.cold_s and journey.samples * journey.step_s > _SLOW_WARM_UP_S
     # The longer urban windows take, the longer the whole trip must be.
-    windows_take_too_long = demands.needs_urban_window and (asked or plan.work_slack < _WORK_ON or plan.urban_shortfall)
+    windows_take_too_long = demands.needs_urban_window and (
+        (asked and forecast.urban_window_s)
+        or plan.work_slack < (_WORK_OFF if asked else _WORK_ON)
+        or plan.urban_shortfall
+    )
     can_do_more = forecast.power_kw[part] < _MOST_TOWN_LOAD * demands.max_power_kw
     too_fast = forecast.mean_kmh[part] > demands.mean_kmh[part][1]
     if in_town and too_fast and not (forecast.urban_window_s or forecast.cold_s) and demands.needs_urban_window:

@@ -114,7 +114,7 @@ class _Candidates:
         wanted = [other for other in self._others if self.more_s[other][best] > 0]
         return Plan(
             stay_s=self._with_room([first, last], _around(possible, stay)),
-            may_leave=not self._least_s and bool(possible[0]) and self._mean_may_be_fixed(),
+            may_leave=not self._least_s and bool(possible[0]) and self._mean_is_in_range(),
             next_part=next(iter(wanted), None),
             outlook="poor" if slack < 0 else "tight" if slack < _TIGHT else "good",
             trip_s=float(self.trip_s[best]),
@@ -125,7 +125,7 @@ class _Candidates:
             valid_share=float(valid_share[best]),
         )
 
-    def _mean_may_be_fixed(self) -> bool:
+    def _mean_is_in_range(self) -> bool:
         """Leaving a part with its mean out of range loses the test for certain. No forecast outweighs that."""
         demands, part = self._demands, self._forecast.part
         low, high = demands.mean_kmh[part]
@@ -165,8 +165,9 @@ class _Candidates:
         reserve_kwh = _RESERVE_WHTC[len(self._others)] * self._demands.whtc_kwh
         # The fast parts that are still to come can be driven more slowly, if need be.
         saving_kwh = _SLOWER_SAVES * self._more_kwh[[part for part in self._others if part != URBAN]].sum(axis=0)
+        lacking_kwh = np.tensordot(self._forecast.power_kw - self._forecast.weak_kw, self.more_s, 1) / 3600
         return [
-            (self.work_kwh - low_kwh) / (self._margin_kwh + reserve_kwh),
+            (self.work_kwh - lacking_kwh - low_kwh) / (self._margin_kwh + reserve_kwh),
             (high_kwh - self.work_kwh + saving_kwh) / self._margin_kwh,
         ]
 

@@ -22,7 +22,9 @@ _LACKING = {
 }
 
 
-def describe_state(figures: Json, proofs: list[Reason], finished: bool, has_urban_window: bool) -> Json:
+def describe_state(
+    figures: Json, proofs: list[Reason], finished: bool, has_urban_window: bool, late_power: bool
+) -> Json:
     if proofs:
         state, headline, reasons = CANNOT_BE_RESCUED, "Cannot be rescued", proofs
     elif figures["verdict"] in ("pass", "fail"):
@@ -32,14 +34,16 @@ def describe_state(figures: Json, proofs: list[Reason], finished: bool, has_urba
             reasons.append(Reason("unassessed", f"Not assessed: {', '.join(names)}."))
     else:
         state, headline = NOT_VALID_YET, "Not valid as it stands" if finished else "Not valid yet"
-        reasons = _lacking(figures, has_urban_window)
+        reasons = _lacking(figures, has_urban_window, late_power)
     return {"state": state, "headline": headline, "reasons": [reason._asdict() for reason in reasons]}
 
 
-def _lacking(figures: Json, has_urban_window: bool) -> list[Reason]:
+def _lacking(figures: Json, has_urban_window: bool, late_power: bool) -> list[Reason]:
     checks, texts = figures["checks"], dict(_LACKING)
     if has_urban_window:
         texts["urban_windows"] = "The town driving does not count at present; the engineer's view says why."
+    if late_power:
+        texts["data_gaps"] = "Power is missing until the ECU gives its reference torque. The report then fills it in."
     failed = [key for key in dict.fromkeys((*texts, *checks)) if checks[key]["status"] == FAIL]
     reasons = [Reason(key, texts.get(key) or checks[key]["message"]) for key in failed]
     if figures["test"]["start_s"] is None:

@@ -122,11 +122,18 @@ def _data_gaps(scene: Scene) -> Iterator[Caution]:
     course, last = scene.journey.course, scene.recent(_GAP_FROM_S)
     rule, sampling = course.rules.data_gaps, column(last, "zero_check") != 1
     in_use = not (column(last, "engine_speed_rpm") <= course.rules.test.engine_on_rpm).all()
-    if in_use and (missing := [name for name in course.needed if (np.isnan(column(last, name)) & sampling).all()]):
+    awaited = ["engine_power_kw"] if scene.journey.awaits_reference else []
+    missing = [
+        name for name in course.needed if name not in awaited and (np.isnan(column(last, name)) & sampling).all()
+    ]
+    if in_use and missing:
         text = f"{signal_name(missing[0])} is missing. More than {rule.stretch_s:g} s of that voids the test."
         yield Caution("data_gaps", ALARM, text)
-    elif course.duration_s(course.gaps.longest[0]) > rule.stretch_s:
+    elif scene.journey.gaps.longest_s > rule.stretch_s:
         yield Caution("data_gaps", ALARM, "A signal was missing for long, and the test may be void. Ask the engineer.")
+    elif awaited:
+        text = "The ECU has not given its reference torque yet. Once it has, the report fills in the power."
+        yield Caution("data_gaps", NOTICE, text)
     else:
         lost_s = scene.journey.gaps.total_s
         yield from _allowance(scene, "data_gaps", lost_s, rule.limit_pct, "missing signals", "Tell the engineer.")
@@ -152,7 +159,8 @@ def _prospects(scene: Scene) -> Iterator[Caution]:
     if scene.fuel_is_inconsistent:
         text = "The exhaust does not match the fuel used. Have the engineer check the probe and the delays."
         yield Caution("fuel_consistency", NOTICE, text)
-    if scene.advice and scene.advice.outlook.value == "poor" and scene.instruction["action"] != "finish":
+    poor = scene.advice and scene.advice.outlook.value == "poor"
+    if poor and scene.journey.work_is_whole and scene.instruction["action"] != "finish":
         yield Caution("outlook", NOTICE, "At this rate the test will not be valid. Ask the engineer.")
 
 
