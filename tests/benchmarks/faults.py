@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks.faults: the figures of docs/faults.md. It takes about a quarter of an hour."""
+"""python -m tests.benchmarks.faults: the figures of docs/faults.md. It takes about twelve minutes."""
 
 import argparse
 import sys
