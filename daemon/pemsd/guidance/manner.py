@@ -16,7 +16,8 @@ _MOST_TOWN_LOAD = 0.35  # of maximum power
 _SLOW_WARM_UP_S = 1500
 _WEAK = 1.1  # times the least power of a valid window
 _SOON_S = 180  # before the mean begins to count, for a pace is asked only after a while
-_CATCHES_UP_KMH = 6.0  # above the lowest mean
+# Above the lowest mean. A light vehicle has no speed limiter, so it catches up faster on the motorway.
+_CATCHES_UP_KMH, _LIGHT_MOTORWAY_KMH = (6.0, 12.0), 90
 _JAM_S, _IN_A_JAM_KMH = (0, 200, 220), 25.0  # a hold-up, by part
 _SLOWED_KMH, _FREE_KMH = 6.0, 3.0  # below the town's highest mean: what is expected with that pace asked, and with none
 _WINDOW_FIRST_KMH = 3.0  # above it
@@ -77,7 +78,7 @@ def _pace_to_save_work(demands: Demands, forecast: Forecast, plan: Plan, asked: 
     """Air drag is work, and the shares do not let a part be cut short. Distance for one jam is kept in hand."""
     part = forecast.part
     low = demands.mean_kmh[part][0]
-    end_kmh, time_s = _at_the_end(forecast, plan.stay_s[0], low + _CATCHES_UP_KMH)
+    end_kmh, time_s = _at_the_end(forecast, plan.stay_s[0], low + _CATCHES_UP_KMH[low >= _LIGHT_MOTORWAY_KMH])
     spare_kmh_s = (end_kmh - low) * time_s - forecast.run_out_kmh_s * (part == demands.used[-1])
     jams = spare_kmh_s / (_JAM_S[part] * (low - _IN_A_JAM_KMH) * demands.scale)
     if jams > (1 if asked == "slower" else 1.5):
