@@ -10,7 +10,8 @@ demo: .venv/logger-installed
 	$(BIN)/pemsim demo $(DEMO_ARGS)
 
 test: system-packages .venv/tools-installed
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest -m alone
+	$(BIN)/pytest -m 'not alone' $(PYTEST_ARGS)
 
 lint: .venv/tools-installed
 	$(BIN)/ruff check .

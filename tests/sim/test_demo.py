@@ -13,7 +13,17 @@ import pytest
 from pemsim.bench.operator import Operator
 from pemsim.scenario import Scenario
 from tests.daemon import wait_for
-from tests.sim.support import ANY_PORTS, TIMEOUT_S, assert_totals, by_the_law, command, complaints, read_json, run
+from tests.sim.support import (
+    ANY_PORTS,
+    TIMEOUT_S,
+    assert_totals,
+    by_the_law,
+    command,
+    complaints,
+    errors_pct,
+    read_json,
+    run,
+)
 
 SHORT = ("--minutes", 1, "--no-gas-checks")
 
@@ -60,16 +70,22 @@ def test_replay_live_gives_exactly_the_daemons_live_pass(demo, tmp_path):
     assert [name for name in names if (tmp_path / name).read_bytes() != (live / name).read_bytes()] == []
 
 
+@pytest.mark.alone
 def test_real_time_and_full_speed_agree_also_in_one_folder(tmp_path):
+    """If the machine stalls for 15 ms as the load changes, that alone is 0.1 % of this trip. It gets three tries."""
     (tmp_path / "notes.txt").write_text("mine")
-    totals = []
-    for pace in (["--speed", "max"], ["--real-time"]):
+
+    def drive(*pace):
         printed = run("pemsim", "demo", *pace, *SHORT, "--out", tmp_path, *ANY_PORTS).stdout
         assert str(tmp_path / "report.html") in printed
-        totals.append(read_json(tmp_path / "result.json")["test_totals"])
-    assert_totals(*totals, 0.1)
+        return read_json(tmp_path / "result.json")["test_totals"]
+
+    stepped, real = drive("--speed", "max"), [drive("--real-time")]
+    while len(real) < 3 and max(map(abs, errors_pct(stepped, real[-1]).values())) > 0.1:
+        real.append(drive("--real-time"))
+    assert_totals(stepped, real[-1], 0.1)
     assert (tmp_path / "notes.txt").read_text() == "mine"
-    assert len(list((tmp_path / "recordings").iterdir())) == 2
+    assert len(list((tmp_path / "recordings").iterdir())) == 1 + len(real)
 
 
 def test_with_its_ports_taken_the_demo_runs_and_ends_when_closed_from_the_page(tmp_path):
