@@ -55,10 +55,11 @@ function onStatus() {
   if (status.latest) {
     const { phase, recording, last_result: result } = status.latest;
     if ((software ??= status.latest.software) !== status.latest.software) location.reload();
-    const now = `${recording.folder} ${phase}`;
+    const now = `${recording.folder} ${phase} ${simulationIsDone(status.latest)}`;
     // An answer to an old question would act on another test than was meant.
     if (stage && now !== stage && !byId("dialog").querySelector("textarea")) dismiss();
-    if (!view || (stage && now !== stage && view !== "engineer")) choose(phase === "testing" ? "driver" : "test");
+    const driving = phase === "testing" && !simulationIsDone(status.latest);
+    if (!view || (stage && now !== stage && view !== "engineer")) choose(driving ? "driver" : "test");
     stage = now;
     if (result && recordings.latest?.recordings.some((item) => item.name === result.recording && !item.verdict))
       recordings.hurry();
