@@ -118,7 +118,7 @@ function pulse() {
   status.poll("status");
   if (view === "engineer") details.poll(`details?span=${span}`);
   const betweenTests = status.latest?.last_result && status.latest.phase === "waiting";
-  if (view === "engineer" || betweenTests) recordings.poll("recordings");
+  if (view === "engineer" || betweenTests || simulationIsDone(status.latest)) recordings.poll("recordings");
   if (!isUnpaired(status.error) && JSON.stringify(staleness(status)) !== shownStale) show();
 }
 
