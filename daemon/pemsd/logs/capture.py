@@ -8,10 +8,10 @@ import numpy as np
 
 from pemsd.columns import SECOND_NS
 from pemsd.errors import InputError
+from pemsd.hashing import sha256_of
 from pemsd.logs import join
 from pemsd.logs.clock import MAX_LENGTH_NS, Records
 from pemsd.logs.log import Log, Pass, survey
-from pemsd.logs.log_file import sha256
 from pemsd.recording.records import FRAME, MAX_LENGTH_H, Batch, Capture, Progress, Transfer
 
 BATCH_NS = 300 * SECOND_NS
@@ -47,7 +47,10 @@ def open_logs(can: Path | None, nmea: Path | None, nmea_offset_s: float | None =
         notes.extend(note for note in found if note not in notes)
 
     start_utc_s = None if joined.can_utc_ns is None else (joined.can_utc_ns - delays_ns["can"]) / SECOND_NS
-    digest = sha256([log.path for log in logs.values()])
+    try:
+        digest = sha256_of(*(log.path for log in logs.values()))
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
     return Capture(batches, list(logs), digest, start_utc_s=start_utc_s, notes=notes)
 
 

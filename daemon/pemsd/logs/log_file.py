@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import hashlib
 import io
 import stat
 import zlib
@@ -21,19 +20,6 @@ _MOST_PACKED, _ALWAYS_UNPACKED_MIB = 200, 64  # logs pack to about a tenth, and 
 _NO_BREAK_SPACE = "\u00a0".encode()
 
 
-def sha256(paths: list[Path]) -> str:
-    """Of the files' bytes, one after the other."""
-    digest = hashlib.sha256()
-    for path in paths:
-        with LogFile(path, "") as file:
-            try:
-                while block := file.stored.read(1 << 18):
-                    digest.update(block)
-            except OSError as error:
-                raise file.error(error.strerror or str(error)) from None
-    return digest.hexdigest()
-
-
 class LogFile(io.BufferedIOBase):
     def __init__(self, path: Path, title: str) -> None:
         self.path = path
@@ -45,12 +31,12 @@ class LogFile(io.BufferedIOBase):
         self.remarks: list[str] = []
         self._skipped_lines = 0
         self._first_skipped = (0, b"")
-        self.stored: io.BufferedIOBase = io.BytesIO()
+        self._stored: io.BufferedIOBase = io.BytesIO()
         try:
             status = path.stat()
             if not stat.S_ISREG(status.st_mode):
                 raise self.error("is a folder" if path.is_dir() else "is a pipe or device; save it as a file")
-            self.stored = stored = path.open("rb")
+            self._stored = stored = path.open("rb")
             self.packed = stored.peek(2)[:2] == GZIP_MAGIC
         except OSError as error:
             raise self.error(error.strerror or str(error)) from None
@@ -61,7 +47,7 @@ class LogFile(io.BufferedIOBase):
         self._content = gzip.GzipFile(fileobj=stored) if self.packed else stored
 
     def close(self) -> None:
-        self.stored.close()
+        self._stored.close()
 
     def readable(self) -> bool:
         return True
@@ -76,7 +62,7 @@ class LogFile(io.BufferedIOBase):
             except EOFError:
                 block, self.cut_short = b"", True
             except (gzip.BadGzipFile, zlib.error) as error:
-                raise self.error(f"the gzip data is damaged before byte {self.stored.tell()} ({error})") from None
+                raise self.error(f"the gzip data is damaged before byte {self._stored.tell()} ({error})") from None
             except OSError as error:
                 raise self.error(error.strerror or str(error)) from None
             self.at_end = not block
@@ -90,14 +76,14 @@ class LogFile(io.BufferedIOBase):
     def _check_unpacked(self) -> None:
         if self.position > MAX_LOG_GIB << 30:
             raise self.error(f"unpacks to more than the limit of {MAX_LOG_GIB} GiB")
-        if self.position > _MOST_PACKED * self.stored.tell():
+        if self.position > _MOST_PACKED * self._stored.tell():
             raise self.error(
                 f"unpacks to more than {_MOST_PACKED} times its size, which no log does. If it is one, unpack it first"
             )
 
     @property
     def share(self) -> float:
-        return 1.0 if self.at_end else min(1.0, self.stored.tell() / max(1, self.size_bytes))
+        return 1.0 if self.at_end else min(1.0, self._stored.tell() / max(1, self.size_bytes))
 
     def text(self, chunk_bytes: int | None = None) -> Iterator[tuple[int, bytes]]:
         """Whole lines that end in \\n, with the number of the first. Only the last line may lack its end."""

@@ -1,23 +1,18 @@
 """The hashes of a finished recording's files, in the form that `sha256sum --check` reads too."""
 
-import hashlib
 import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pemsd.errors import InputError
+from pemsd.hashing import sha256_of
 from pemsd.recording.writer import sync_folder
 from pemsd.text import read_text
 
 MANIFEST = "manifest.sha256"
 _LINE = re.compile(r"([0-9a-fA-F]{64}) [ *](.+)")
 _LIMIT_MIB = 4
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _names(folder: Path) -> list[str]:
@@ -30,7 +25,7 @@ def _names(folder: Path) -> list[str]:
 def write_manifest(folder: Path) -> None:
     partial = folder / f".{MANIFEST}.partial"
     with partial.open("w", encoding="utf-8") as file:
-        file.writelines(f"{_sha256(folder / name)}  {name}\n" for name in _names(folder))
+        file.writelines(f"{sha256_of(folder / name)}  {name}\n" for name in _names(folder))
         file.flush()
         os.fsync(file.fileno())
     partial.replace(folder / MANIFEST)
@@ -71,8 +66,12 @@ def compare_with_manifest(folder: Path) -> Comparison:
     comparison = Comparison(unlisted=[name for name in present if name not in listed])
     for name, digest in listed.items():
         try:
-            kind = "missing" if name not in present else "unchanged" if _sha256(folder / name) == digest else "changed"
+            if name not in present:
+                comparison.missing.append(name)
+            elif sha256_of(folder / name) == digest:
+                comparison.unchanged.append(name)
+            else:
+                comparison.changed.append(name)
         except OSError as error:
             raise InputError(f"{folder / name}: {error.strerror}") from None
-        getattr(comparison, kind).append(name)
     return comparison

@@ -1,6 +1,5 @@
 """Opens a recording: a folder of segments, or one segment."""
 
-import hashlib
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from pemsd.columns import SECOND_NS
 from pemsd.errors import InputError
+from pemsd.hashing import sha256_of
 from pemsd.recording.chunks import MAGIC
 from pemsd.recording.records import MAX_LENGTH_H, SEGMENT_GLOB, Batch, Capture, Loss, Progress, segment_name
 from pemsd.recording.segment import CUT, Segment
@@ -66,7 +66,7 @@ def open_segments(paths: list[Path]) -> Capture:
         capture = Capture(
             batches=lambda progress: _batches(segments, capture, progress),
             sources=setup.settings.sources,
-            sha256=_sha256(paths),
+            sha256=sha256_of(*paths),
             setup=setup,
             start_utc_s=(origin["wall_ns"] - origin["t_ns"]) / SECOND_NS,
             not_before_utc_s=release_utc_s(headers[0]["released"]),
@@ -100,15 +100,6 @@ def _check_span(segment: Segment, batch: Batch) -> None:
         raise InputError(
             f"{segment.path}: reaches {span_h:.1f} h after the recording began; the limit is {MAX_LENGTH_H} h."
         )
-
-
-def _sha256(paths: list[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in paths:
-        with path.open("rb") as file:
-            while block := file.read(1 << 18):
-                digest.update(block)
-    return digest.hexdigest()
 
 
 def _batches(segments: list[Segment], capture: Capture, progress: Progress) -> Iterator[Batch]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from pemsd.columns import Json
 from pemsd.errors import InputError
+from pemsd.hashing import sha256_of
 from pemsd.recording.records import Progress
 from pemsd.roads.maps.formats import check_file, read_map
 from pemsd.roads.maps.stored import is_stored, read_stored
@@ -42,7 +43,7 @@ def open_map(path: Path, progress: Progress = lambda _: None) -> Roads:
     if roads := open_cached(path):
         return roads
     with _naming(path):
-        stamp, sha256 = _stamp(path), _sha256(path)
+        stamp, sha256 = _stamp(path), sha256_of(path)
         progress(0.05)
         kind, segments = read_map(path, lambda share: progress(0.05 + 0.9 * share))
         roads = Roads(MapFacts(path.name, kind, sha256), segments, cells_of(segments))
@@ -73,11 +74,6 @@ def open_stored(path: Path) -> tuple[Roads, str]:
 def _stamp(path: Path) -> list[int]:
     status = path.stat()
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _places(path: Path) -> Iterator[Path]:
@@ -123,7 +119,7 @@ def _read(place: Path, path: Path) -> Roads | None:
         header, stamp = json.loads(file.read(_HEADER_BYTES)), _stamp(path)
         if header["version"] != _VERSION or header["stamp"][0] != stamp[0]:
             return None
-        if header["stamp"] != stamp and header["sha256"] != _sha256(path):
+        if header["stamp"] != stamp and header["sha256"] != sha256_of(path):
             return None
         crc = 0
         while block := file.read(1 << 20):
