@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class PemsdError(Exception):
@@ -14,6 +15,12 @@ class SettingsError(PemsdError):
 
 class InputError(PemsdError):
     """A recording, log, table or result cannot be read."""
+
+
+class WriteError(PemsdError):
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(f"{path}: cannot be written: {cause}")
+        self.cause = cause
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -25,7 +25,7 @@ MOST_S, MOST_MB, RUNS = 3.0, 3.0, 3
 RENDER = """
 import pickle, sys, time
 from pathlib import Path
-from pemsd.report.files import write_file
+from pemsd.staging import write_file
 outcome = pickle.loads(Path(sys.argv[1]).read_bytes())
 start_s = time.process_time()
 from pemsd.report.html import render_report

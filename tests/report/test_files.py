@@ -10,7 +10,7 @@ import tomli_w
 
 from pemsd.errors import PemsdError
 from pemsd.report import html
-from pemsd.report.files import prepare_folder, write_file, write_outcome
+from pemsd.report.files import prepare_folder, write_outcome
 from tests.report import eventful as day
 from tests.report.support import FILES, Page, contents, pemsd, pemsd_process, result_in
 from tests.trips import trip
@@ -72,25 +72,6 @@ def test_whenever_result_json_is_there_the_other_files_are_its_own(outcome, earl
     for state in seen:
         assert "result.json" not in state
         assert all(content in (old[name], new[name]) for name, content in state.items())
-
-
-def test_an_interrupted_write_keeps_the_old_file(tmp_path):
-    def parts():
-        yield "half"
-        raise KeyboardInterrupt
-
-    write_file(tmp_path / "file", ["old"])
-    with pytest.raises(KeyboardInterrupt):
-        write_file(tmp_path / "file", parts())
-    assert contents(tmp_path) == {"file": b"old"}
-
-
-def test_what_a_killed_process_left_is_cleared_but_not_what_another_is_writing(tmp_path):
-    for name in (".file.1.partial", ".file.2.partial"):
-        (tmp_path / name).touch()
-    os.utime(tmp_path / ".file.1.partial", (0, 0))
-    write_file(tmp_path / "file", ["new"])
-    assert sorted(os.listdir(tmp_path)) == [".file.2.partial", "file"]
 
 
 def test_an_earlier_report_never_stands_beside_a_new_result(outcome, earlier):

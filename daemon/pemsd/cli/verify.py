@@ -10,7 +10,7 @@ from pemsd.cli.console import say
 def verify(recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="A recording's folder.")]) -> None:
     """Check a finished recording against its hash manifest. Exits 1 if anything differs."""
     from pemsd.recording.manifest import MANIFEST, compare_with_manifest
-    from pemsd.recording.writer import SEGMENT_GLOB
+    from pemsd.recording.records import SEGMENT_GLOB
 
     found = compare_with_manifest(recording.parent if recording.name == MANIFEST else recording)
     # Another segment would change the result. Other additions, such as photographs, are welcome.

@@ -13,14 +13,12 @@ from pemsd.recording.chunks import MAGIC
 from pemsd.recording.reader import open_recording, segment_paths
 from pemsd.recording.records import Batch, Capture, Progress
 from pemsd.report.files import prepare_folder
-from pemsd.report.staging import Staging
+from pemsd.staging import Content, Staging
 
 FORMATS = ("gpx", "geojson", "candump", "serial")
 _BY_SUFFIX = {".gpx": "gpx", ".geojson": "geojson", ".log": "candump"}
 _OTHER_FILES = (".json", ".kml", ".kmz", ".xml", ".csv", ".nmea", ".txt")  # nobody means a folder by these
 _LACKS = {"gpx": "no position", "geojson": "no position", "candump": "no CAN frame", "serial": "no serial data"}
-
-Content = Iterable[str | bytes]
 
 
 @dataclass

@@ -1,13 +1,12 @@
 """The hashes of a finished recording's files, in the form that `sha256sum --check` reads too."""
 
-import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pemsd.errors import InputError
 from pemsd.hashing import sha256_of
-from pemsd.recording.writer import sync_folder
+from pemsd.staging import write_file
 from pemsd.text import read_text
 
 MANIFEST = "manifest.sha256"
@@ -23,13 +22,7 @@ def _names(folder: Path) -> list[str]:
 
 
 def write_manifest(folder: Path) -> None:
-    partial = folder / f".{MANIFEST}.partial"
-    with partial.open("w", encoding="utf-8") as file:
-        file.writelines(f"{sha256_of(folder / name)}  {name}\n" for name in _names(folder))
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(folder / MANIFEST)
-    sync_folder(folder)
+    write_file(folder / MANIFEST, [f"{sha256_of(folder / name)}  {name}\n" for name in _names(folder)])
 
 
 def remove_manifest(folder: Path) -> None:

@@ -16,8 +16,7 @@ from pemsd.recording import codec
 from pemsd.recording.chunks import MAGIC
 from pemsd.recording.records import FORMAT, SEGMENT_GLOB, Batch, segment_name
 from pemsd.settings.setup import Setup
-
-__all__ = ["SEGMENT_GLOB", "Origin", "SegmentWriter", "sync_folder"]
+from pemsd.staging import sync_folder
 
 _LEVEL = -1  # a byte a frame more than zstd's default, and unpacked in half the time
 _SPARE_HEADER_AFTER = 1 << 16  # bytes; further than one damaged block of a disk reaches
@@ -32,14 +31,6 @@ class Origin:
     wall_ns: int
     boot_id: str
     simulated: bool = False
-
-
-def sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def _serialised(*records: McapRecord) -> bytes:

@@ -7,8 +7,8 @@ from pathlib import Path
 from pemsd.errors import PemsdError
 from pemsd.passes.outcome import Outcome
 from pemsd.report.settings_file import is_untouched, settings_for_samples
-from pemsd.report.staging import Staging
 from pemsd.report.tables import samples_csv, windows_csv
+from pemsd.staging import Staging
 
 _OUTPUTS = ("result.json", "samples.csv", "windows.csv", "report.html")
 _SETTINGS, _SECOND_SETTINGS = "settings.toml", "samples.settings.toml"
@@ -40,13 +40,6 @@ def _is_users(settings: Path) -> bool:
         return not is_untouched(settings.read_bytes())
     except OSError as error:
         return not isinstance(error, FileNotFoundError)
-
-
-def write_file(path: Path, parts: Iterable[str | bytes]) -> None:
-    """The file appears whole or not at all."""
-    with Staging(path.parent) as staging:
-        staging.add(path.name, parts)
-        staging.publish()
 
 
 def _add_tables(staging: Staging, outcome: Outcome) -> None:

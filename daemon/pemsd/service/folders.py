@@ -1,13 +1,12 @@
 """The data folder: one numbered folder for each test, with a mark in each that is still open."""
 
 import json
-import os
 import re
 from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pemsd.recording.writer import sync_folder
+from pemsd.staging import write_file
 
 _OPEN_MARK = ".open"
 _NUMBERED = re.compile(r"(\d+)_")
@@ -30,13 +29,7 @@ class Mark:
 
 def write_mark(folder: Path, mark: Mark) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    partial = folder / f"{_OPEN_MARK}.partial"
-    with partial.open("w") as file:
-        json.dump(asdict(mark), file)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(folder / _OPEN_MARK)
-    sync_folder(folder)
+    write_file(folder / _OPEN_MARK, [json.dumps(asdict(mark))])
 
 
 def read_mark(folder: Path) -> Mark:

@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from pemsd.columns import SECOND_NS
+from pemsd.errors import WriteError
 from pemsd.recording.manifest import remove_manifest
 from pemsd.recording.records import Batch, Event, merge_batches
 from pemsd.recording.writer import Origin, SegmentWriter
@@ -99,7 +100,9 @@ class Recorder:
             try:
                 self._write(last)
             except OSError as error:
-                self._failed(error)
+                self._failed(error.strerror or str(error))
+            except WriteError as error:
+                self._failed(error.cause)
             else:
                 if self._error:
                     log.info("%s can be written again", self._folder)
@@ -150,10 +153,10 @@ class Recorder:
         write_mark(self._folder, mark)
         self._written_mark = mark
 
-    def _failed(self, error: OSError) -> None:
+    def _failed(self, cause: str) -> None:
         if not self._error:
-            log.error("%s cannot be written: %s. Records wait in memory.", self._folder, error.strerror)
-        self._error = error.strerror or str(error)
+            log.error("%s cannot be written: %s. Records wait in memory.", self._folder, cause)
+        self._error = cause
         if self._writer:
             self._writer.abandon()
             self._writer = None

@@ -14,8 +14,8 @@ from pemsd.report.charts import canvas
 from pemsd.report.charts.canvas import BELOW_PT, FULL_PT, KEY_PT, Canvas, Chart
 from pemsd.report.charts.thermal import histogram_chart
 from pemsd.report.charts.thinning import envelope
-from pemsd.report.files import write_file
 from pemsd.report.html import environment, printable
+from pemsd.staging import write_file
 
 _HEIGHT_PT = 130.0
 _COLOURS = (canvas.BLUE, canvas.AMBER, canvas.INK, canvas.GREY)

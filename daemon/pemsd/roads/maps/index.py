@@ -13,13 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from pemsd.columns import Json
-from pemsd.errors import InputError
+from pemsd.errors import InputError, WriteError
 from pemsd.hashing import sha256_of
 from pemsd.recording.records import Progress
 from pemsd.roads.maps.formats import check_file, read_map
 from pemsd.roads.maps.stored import is_stored, read_stored
 from pemsd.roads.maps.ways import MapError
 from pemsd.roads.segments import SEGMENT, MapFacts, Roads, cells_of
+from pemsd.staging import write_file
 
 _VERSION = 1  # raise it whenever the layout or the reading of a map changes; old indexes are then built again
 _SUFFIX = ".pemsd-index"
@@ -98,19 +99,13 @@ def _write(place: Path, roads: Roads, stamp: list[int]) -> bool:
     parts = (roads.cells.astype("<i8").data, roads.segments.view(np.uint8).data)
     header = {"version": _VERSION, "stamp": stamp, "kind": roads.facts.kind, "sha256": roads.facts.sha256}
     header |= {"count": len(roads.cells), "crc": zlib.crc32(parts[1], zlib.crc32(parts[0]))}
-    partial = place.with_name(f".{place.name}.{os.getpid()}.partial")
     try:
         place.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not place.parent.stat().st_mode & 0o222:  # root could write there, but is not meant to
             return False
-        with partial.open("wb") as file:
-            file.writelines((_header(header), *parts))
-        partial.replace(place)
-    except OSError:
+        write_file(place, (_header(header), *parts))
+    except (OSError, WriteError):
         return False
-    finally:
-        with suppress(OSError):
-            partial.unlink()
     return True
 
 

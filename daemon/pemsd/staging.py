@@ -1,14 +1,39 @@
 """Files that take their names only once all of them are whole and on the disk."""
 
+import errno
+import glob
 import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pemsd.errors import PemsdError
+from pemsd.errors import WriteError
 
 _ABANDONED_AFTER_S = 3600
+_NOT_STORED = (errno.EIO, errno.ENOSPC, errno.EDQUOT)
+
+Content = Iterable[str | bytes | memoryview]
+
+
+def sync_folder(folder: Path) -> None:
+    """Puts the names in it on the disk. Not every file system can, and that is no error."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno in _NOT_STORED:
+            raise
+
+
+def write_file(path: Path, parts: Content) -> None:
+    """The file appears whole or not at all."""
+    with Staging(path.parent) as staging:
+        staging.add(path.name, parts)
+        staging.publish()
 
 
 @contextmanager
@@ -16,7 +41,7 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise PemsdError(f"{path}: cannot be written: {error.strerror}") from None
+        raise WriteError(path, error.strerror or str(error)) from None
 
 
 class Staging:
@@ -34,13 +59,13 @@ class Staging:
             with suppress(OSError):
                 partial.unlink()
 
-    def add(self, name: str, parts: Iterable[str | bytes]) -> None:
+    def add(self, name: str, parts: Content) -> None:
         path = self._folder / name
         self._remove_abandoned(name)
         self._partials[path] = partial = self._folder / f".{name}.{os.getpid()}.partial"
         with _writing(path), partial.open("wb") as file:
             if path.is_dir():
-                raise PemsdError(f"{path}: cannot be written: a folder has this name")
+                raise WriteError(path, "a folder has this name")
             file.writelines(part.encode(errors="replace") if isinstance(part, str) else part for part in parts)
             file.flush()
             os.fsync(file.fileno())
@@ -53,16 +78,12 @@ class Staging:
         for path, partial in self._partials.items():
             with _writing(path):
                 partial.replace(path)
-        with suppress(OSError):  # not every file system can sync a folder
-            descriptor = os.open(self._folder, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+        with _writing(self._folder):
+            sync_folder(self._folder)
 
     def _remove_abandoned(self, name: str) -> None:
         """Left by a process that was killed. A recent one may belong to a process that still runs."""
-        for partial in self._folder.glob(f".{name}.*.partial"):
+        for partial in self._folder.glob(f".{glob.escape(name)}.*.partial"):
             with suppress(OSError):
                 if time.time() - partial.lstat().st_mtime > _ABANDONED_AFTER_S:
                     partial.unlink()
