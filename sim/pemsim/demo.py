@@ -125,7 +125,14 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
 
     def act(detail: Json) -> None:
         with suppress(Refused):  # someone at the page was quicker
-            operator.act(detail)
+            operator.act(detail | {"recording": ours})
+
+    def closed() -> bool:
+        """As planned, or from the page. Were the truck to drive on, the daemon would begin a next test.
+
+        A stepped clock tells at once, and its one step is too short to close a sample of the next recording.
+        """
+        return player.recording != ours if ours else len(_recordings(data_dir)) > 1
 
     with ExitStack() as stack:
         stack.callback(daemon.stop)
@@ -142,6 +149,7 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
                     obd=diagnostic_port(day),
                 )
             )
+            ours = player.recording  # None in real time
             running = Running(
                 tablet=paired_link(f"http://{settings.tablet.listen}", token),
                 token=token,
@@ -153,8 +161,8 @@ def _run(day: Day, path: Path, log: Path, speed: float, onlooker: Onlooker) -> P
             )
             with onlooker(running):
                 for batch in day_batches(day):
-                    player.play(batch)
-                    if len(_recordings(data_dir)) > 1:  # closed, as planned or from the page
+                    player.play(batch, stop=closed)
+                    if closed():
                         break
             if math.isfinite(speed):
                 _await_result(operator, daemon)

@@ -88,14 +88,18 @@ def test_real_time_and_full_speed_agree_also_in_one_folder(tmp_path):
     assert len(list((tmp_path / "recordings").iterdir())) == 1 + len(real)
 
 
+def operator_of(demo):
+    line = next(line for line in demo.stdout if line.startswith("Tablet page"))
+    return Operator(*re.search(r"http://(\S+)/#token=(\w+)", line).groups())
+
+
 def test_with_its_ports_taken_the_demo_runs_and_ends_when_closed_from_the_page(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as broker, socket.create_server(("127.0.0.1", 0)) as tablet:
         ports = ("--broker-port", broker.getsockname()[1], "--tablet-port", tablet.getsockname()[1])
         arguments = command("pemsim", "demo", "--speed", 2, "--minutes", 30, "--out", tmp_path, *ports)
         with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
             try:
-                line = next(line for line in process.stdout if line.startswith("Tablet page"))
-                operator = Operator(*re.search(r"http://(\S+)/#token=(\w+)", line).groups())
+                operator = operator_of(process)
                 wait_for(lambda: (status := operator.status()) and status["mqtt"]["connected"] and status["time_s"] > 5)
                 operator.act({"action": "close"})
                 printed, _ = process.communicate(timeout=TIMEOUT_S)
@@ -104,6 +108,19 @@ def test_with_its_ports_taken_the_demo_runs_and_ends_when_closed_from_the_page(t
     assert process.returncode == 0, printed
     assert "Verdict: incomplete" in printed
     assert str(tmp_path / "report.html") in printed
+
+
+def test_closed_with_the_engine_running_the_demo_begins_no_next_test(tmp_path):
+    options = ("--speed", 4, "--minutes", 30, "--no-gas-checks", "--out", tmp_path, *ANY_PORTS)
+    with subprocess.Popen(command("pemsim", "demo", *options), stdout=subprocess.PIPE, text=True) as process:
+        try:
+            operator = operator_of(process)
+            wait_for(lambda: (status := operator.status()) and status["sample"]["engine_speed_rpm"])
+            operator.act({"action": "close"})
+            assert process.wait(TIMEOUT_S) == 0
+        finally:
+            process.terminate()
+    assert (tmp_path / "daemon.log").read_text().count("Verdict:") == 1
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -149,6 +149,8 @@ def test_nothing_but_a_recordings_own_files_can_be_downloaded(daemon, path):
         ("zero", '{"chanels": ["nox"]}', 400, '"chanels" is no key'),
         ("zero", '{"channels": ["nox"]}', 400, 'No analyser measures "nox"'),
         ("start", '{"channels": ["nox"]}', 400, "takes no channels"),
+        ("start", '{"recording": 1}', 400, "wrong type"),
+        ("start", json.dumps({"recording": OLD}), 409, "meant for another recording"),
         ("finish", "", 409, "No test has begun"),
         ("zero-span", "", 409, "no gas analyser"),
         ("confirm", "", 409, "No step waits"),

@@ -20,11 +20,13 @@ class Operator:
     def __init__(self, logger: Logger) -> None:
         self._logger = logger
 
-    async def command(self, action: str, names: list[str], text: str) -> Json:
-        """An operator's action. `close` returns when the result is written."""
+    async def command(self, action: str, names: list[str], text: str, recording: str = "") -> Json:
+        """An operator's action, for the named recording or else any. `close` returns when the result is written."""
         named = self._checked(action, names, text)
         await self._logger.session.caught_up.wait()
         session = self._logger.session
+        if recording and recording != session.folder.name:
+            raise RefusedError(f"The action was meant for another recording. {session.folder.name} is open now.")
         if refusal := "The logger is stopping." if self._logger.stopped else session.day.refusal(action):
             raise RefusedError(refusal)
         answer: Json = {"action": action, "recording": str(session.folder.absolute())}

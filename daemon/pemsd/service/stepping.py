@@ -85,5 +85,6 @@ class Stepper:
             "now_ns": self._clock.now_ns(),
             "written": {name: link.port.written if link.port else 0 for name, link in self._links.items()},
             "next_ns": min((due for due in due_ns if due is not None), default=None),
+            "recording": self._logger.session.folder.name,
         }
         return json.dumps(answer).encode() + b"\n"

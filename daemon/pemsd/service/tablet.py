@@ -44,7 +44,7 @@ def _bad_body(cause: str) -> PemsdError:
     return PemsdError(f'The body must be empty, or JSON such as {{"channels": ["nox_ppm"], "text": "…"}}: {cause}.')
 
 
-def _arguments(body: bytes) -> tuple[list[str], str]:
+def _arguments(body: bytes) -> tuple[list[str], str, str]:
     try:
         values = json.loads(body) if body.strip() else {}
     except UnicodeDecodeError as error:
@@ -54,12 +54,12 @@ def _arguments(body: bytes) -> tuple[list[str], str]:
     if not isinstance(values, dict):
         raise _bad_body("it is no object")
     values = {key: value for key, value in values.items() if value is not None}
-    names, text = values.pop("channels", []), values.pop("text", "")
+    names, text, recording = values.pop("channels", []), values.pop("text", ""), values.pop("recording", "")
     if values:
         raise _bad_body(f'"{next(iter(values))}" is no key')
-    if not (isinstance(text, str) and isinstance(names, list) and all(isinstance(name, str) for name in names)):
+    if not (isinstance(names, list) and all(isinstance(word, str) for word in (*names, text, recording))):
         raise _bad_body("a value has the wrong type")
-    return names, text
+    return names, text, recording
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

@@ -24,6 +24,7 @@ _LEAD_NS = SECOND_NS  # opening a serial port discards its input, so nothing is 
 
 class Clock(Protocol):
     origin_ns: int  # the daemon's time at our zero, where it can be known
+    recording: str | None  # the name of the one that took the last step, where it can be known
 
     def wait(self, wanted_ns: int) -> int:
         """The time of the next step: the wanted one, unless the daemon needs us sooner or we are late."""
@@ -45,6 +46,7 @@ def wait_until(ready: Callable[[], bool], watch: Watch, timeout_s: float, compla
 
 class RealClock:
     origin_ns = 0
+    recording: str | None = None
 
     def __init__(self, ports: Ports, watch: Watch, timeout_s: float) -> None:
         self._ports, self._watch = ports, watch
@@ -83,6 +85,7 @@ class SteppedClock:
         self._lines = self._socket.makefile("rb")
         self._next_ns: int | None = None
         self._written: dict[str, int] = {}
+        self.recording: str | None = None
         try:
             self.origin_ns = self._now_ns = self._hear()
         except DaemonError:
@@ -104,7 +107,7 @@ class SteppedClock:
             answer = json.loads(line)
             if "error" in answer:
                 raise DaemonError(f"The daemon's clock refused: {answer['error']}")
-            self._written, self._next_ns = answer["written"], answer["next_ns"]
+            self._written, self._next_ns, self.recording = answer["written"], answer["next_ns"], answer["recording"]
             return int(answer["now_ns"])
         except OSError as error:
             raise DaemonError(f"The daemon's clock at {self._address} is lost: {error}") from None

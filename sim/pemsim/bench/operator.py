@@ -13,7 +13,7 @@ _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Refused(DaemonError):
-    """The action does not suit the test's phase."""
+    """The action does not suit the test's phase, or the test is closed."""
 
 
 class Operator:
@@ -42,7 +42,7 @@ class Operator:
             raise DaemonError(f"{self._listen}{path} answers {response.status} {response.reason}.") from None
 
     def act(self, detail: Json) -> Json:
-        body = {key: detail[key] for key in ("channels", "text") if detail.get(key)}
+        body = {key: detail[key] for key in ("channels", "text", "recording") if detail.get(key)}
         code, answer = self._ask(f"/commands/{detail['action']}", body, _CLOSING_S)
         if code != 200:
             kind = Refused if code in (400, 409) else DaemonError

@@ -38,13 +38,18 @@ class Player:
         self.uncarried = 0  # frames that the link has no form for
         self._step(0, {})
 
-    def play(self, batch: Batch) -> None:
+    @property
+    def recording(self) -> str | None:
+        return self._clock.recording
+
+    def play(self, batch: Batch, stop: Callable[[], bool] = lambda: False) -> None:
+        """`stop` is asked before each step of time."""
         frames, frame_ns = self._playable(batch.frames)
         text, offsets = slcan.encode(frames, (np.array(frame_ns, np.int64) + self._clock.origin_ns) // MILLISECOND_NS)
         transfers = deque(self._transfers(batch))
         actions = deque(event for event in batch.events if event.kind == "action")
         end_ns, done = max([batch.until_ns, *frame_ns[-1:]]), 0
-        while self.now_ns < end_ns or transfers or actions or done < len(frames):
+        while (self.now_ns < end_ns or transfers or actions or done < len(frames)) and not stop():
             due_ns = [queue[0][0] for queue in (transfers, actions, self._requests, self._replies) if queue]
             t_ns = self._clock.wait(min(end_ns, self.now_ns + _LONGEST_STEP_NS, *due_ns))
             traffic: Traffic = {}

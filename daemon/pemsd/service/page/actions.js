@@ -99,7 +99,8 @@ export async function act(action, status, channels) {
   const [title, ...texts] = question(action, status) || [];
   if (title && !(await ask(title, paragraphs(...texts), TITLES[action], { risky: isRisky(action, status) }))) return;
   if (action === "note" && !(await askForNote())) return;
-  const body = action === "note" ? { text: unsentNote } : { channels };
+  // Someone else may close the test meanwhile, and the action must not fall on the next one.
+  const body = { recording: status.recording.folder, ...(action === "note" ? { text: unsentNote } : { channels }) };
   if ((await send(action, body)) === "unpaired" && (await askForToken())) await send(action, body);
 }
 

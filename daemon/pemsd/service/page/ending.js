@@ -7,11 +7,8 @@ import { resultLines } from "./words.js";
 
 let kept = { recording: null, url: null };
 
-// Closed with the engine running, a simulation plays a little way into the next recording, which then looks like a test.
-const RUN_ON_S = 300;
-
 export const simulationIsDone = (status) =>
-  Boolean(status?.simulated_time && status.last_result && (status.phase === "waiting" || status.time_s < RUN_ON_S));
+  Boolean(status?.simulated_time && status.last_result && status.phase === "waiting");
 
 /** Fetches the report while there is still a logger to ask. */
 export async function keepReport({ last_result: { recording } }, recordings) {

@@ -55,11 +55,10 @@ function onStatus() {
   if (status.latest) {
     const { phase, recording, last_result: result } = status.latest;
     if ((software ??= status.latest.software) !== status.latest.software) location.reload();
-    const now = `${recording.folder} ${phase} ${simulationIsDone(status.latest)}`;
+    const now = `${recording.folder} ${phase}`;
     // An answer to an old question would act on another test than was meant.
     if (stage && now !== stage && !byId("dialog").querySelector("textarea")) dismiss();
-    const driving = phase === "testing" && !simulationIsDone(status.latest);
-    if (!view || (stage && now !== stage && view !== "engineer")) choose(driving ? "driver" : "test");
+    if (!view || (stage && now !== stage && view !== "engineer")) choose(phase === "testing" ? "driver" : "test");
     stage = now;
     if (result && recordings.latest?.recordings.some((item) => item.name === result.recording && !item.verdict))
       recordings.hurry();
@@ -118,7 +117,7 @@ function pulse() {
   status.poll("status");
   if (view === "engineer") details.poll(`details?span=${span}`);
   const betweenTests = status.latest?.last_result && status.latest.phase === "waiting";
-  if (view === "engineer" || betweenTests || simulationIsDone(status.latest)) recordings.poll("recordings");
+  if (view === "engineer" || betweenTests) recordings.poll("recordings");
   if (!isUnpaired(status.error) && JSON.stringify(staleness(status)) !== shownStale) show();
 }
 
