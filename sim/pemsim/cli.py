@@ -3,9 +3,12 @@
 import math
 import signal
 import sys
+from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -58,13 +61,7 @@ def _speed(text: str) -> float:
     return speed
 
 
-@app.command()
-def demo(
-    out: Out = Path("demo-result"),
-    speed: Annotated[
-        str | None, Option(metavar="N|max", help=f"Times real time; {DEFAULT_SPEED:g} unless given.")
-    ] = None,
-    real_time: Annotated[bool, Option("--real-time", help="Leave the daemon on its own clock.")] = False,
+def _scenario(
     minutes: Minutes = _DEFAULT.minutes,
     seed: Seed = _DEFAULT.seed,
     analyser_delay: AnalyserDelay = _DEFAULT.analyser_delay_s,
@@ -75,6 +72,37 @@ def demo(
     gas_checks: GasChecks = _DEFAULT.gas_checks,
     poll_hz: PollHz = _DEFAULT.poll_hz,
     fault: Faults = None,
+) -> Scenario:
+    faults = parse_faults(fault or [])
+    return Scenario(seed, minutes, analyser_delay, efm_delay, state_delays, drift, dry, gas_checks, poll_hz, faults)
+
+
+def _with_scenario_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Puts the options of _scenario() in the place of the parameter `scenario`. Typer has no groups of options."""
+    shared = signature(_scenario).parameters
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        command(scenario=_scenario(**{name: options.pop(name) for name in shared}), **options)
+
+    parameters: list[Parameter] = []
+    for own in signature(command).parameters.values():
+        parameters += shared.values() if own.name == "scenario" else [own]
+    by_keyword = [item.replace(kind=item.KEYWORD_ONLY) for item in parameters]
+    run.__signature__ = Signature(by_keyword)  # type: ignore[attr-defined]
+    return run
+
+
+@app.command()
+@_with_scenario_options
+def demo(
+    *,
+    out: Out = Path("demo-result"),
+    speed: Annotated[
+        str | None, Option(metavar="N|max", help=f"Times real time; {DEFAULT_SPEED:g} unless given.")
+    ] = None,
+    real_time: Annotated[bool, Option("--real-time", help="Leave the daemon on its own clock.")] = False,
+    scenario: Scenario,
     ecu: Annotated[EcuProtocol, Option(case_sensitive=False, help="How the truck speaks.")] = _DEFAULT.ecu,
     broker_port: PreferredPort = BROKER_PORT,
     tablet_port: PreferredPort = TABLET_PORT,
@@ -83,31 +111,16 @@ def demo(
     pace = DEFAULT_SPEED if speed is None else _speed(speed)
     if real_time and speed is not None and pace != 1:
         raise SimError("--real-time and --speed exclude each other.")
-    faults = parse_faults(fault or [])
-    scenario = Scenario(seed, minutes, analyser_delay, efm_delay, state_delays, drift, dry, gas_checks, poll_hz, faults)
     scenario = replace(scenario, ecu=ecu)
-    display.say(f"Simulating a drive of {minutes:g} min, and starting pemsd.")
+    display.say(f"Simulating a drive of {scenario.minutes:g} min, and starting pemsd.")
     outcome = run_demo(scenario, out, None if real_time else pace, display.follow, broker_port, tablet_port)
     display.summarise(outcome, out)
 
 
 @app.command()
-def trip(
-    out: Out,
-    minutes: Minutes = _DEFAULT.minutes,
-    seed: Seed = _DEFAULT.seed,
-    analyser_delay: AnalyserDelay = _DEFAULT.analyser_delay_s,
-    efm_delay: EfmDelay = _DEFAULT.efm_delay_s,
-    state_delays: StateDelays = _DEFAULT.state_delays,
-    drift: Drift = _DEFAULT.drift_pct,
-    dry: Dry = _DEFAULT.dry,
-    gas_checks: GasChecks = _DEFAULT.gas_checks,
-    poll_hz: PollHz = _DEFAULT.poll_hz,
-    fault: Faults = None,
-) -> None:
+@_with_scenario_options
+def trip(out: Out, scenario: Scenario) -> None:
     """Write a simulated test as a recording and as a table, with its true work and masses."""
-    faults = parse_faults(fault or [])
-    scenario = Scenario(seed, minutes, analyser_delay, efm_delay, state_delays, drift, dry, gas_checks, poll_hz, faults)
     _write(scenario, out)
 
 
