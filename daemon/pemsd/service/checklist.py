@@ -14,7 +14,7 @@ from pemsd.settings.setup import Setup
 
 # Appendix 1, 2.2, Table 1, beyond what the windows need. The position has an item of its own.
 ALSO_REQUIRED = ("fuel_flow_gs", "coolant_k", "vehicle_speed_kmh", "ambient_k", "ambient_kpa")
-_ENOUGH_MB = 1000  # ten hours of a full 250 kbit/s bus
+_NO_SAMPLE = "Not known until the first sample, in a few seconds."  # a sample waits for the analysers' delays
 
 
 def _item(key: str, title: str, faults: list[str], otherwise: str) -> Json:
@@ -22,23 +22,26 @@ def _item(key: str, title: str, faults: list[str], otherwise: str) -> Json:
 
 
 def checklist(setup: Setup, course: Course, status: Json) -> list[Json]:
-    sample = status["sample"]
+    sample, sources = status["sample"], status["sources"]
+    unknown = [_NO_SAMPLE] if sample["time_s"] is None else []
+    answering = "All answer." if all(item["state"] == "ok" for item in sources.values()) else "All but the GPS deliver."
+    lamp = ["The lamp is on."] if sample.get("malfunction_lamp") else []
     return [
         _item("settings", "Settings", _settings_faults(setup, status), "Complete."),
-        _item("sources", "Devices", _source_faults(status["sources"]), "All answer."),
-        _item("signals", "Signals", _signal_faults(setup, status), "All that the test needs are present."),
-        _cold_engine(course, sample),
+        _item("sources", "Devices", _source_faults(sources), answering),
+        _item("signals", "Signals", unknown or _signal_faults(setup, status), "All that the test needs are present."),
+        _item("cold", "Engine cold", unknown, "") if unknown else _cold_engine(course, sample),
         _item("gps", "GPS fix", _gps_faults(status), "The position is known."),
-        _item("lamp", "Fault lamp", ["The lamp is on."] if sample.get("malfunction_lamp") else [], "None reported."),
+        _item("lamp", "Fault lamp", unknown or lamp, "None reported."),
     ]
 
 
-def disk_space(recording: Json) -> Json:
-    free_mb = recording.get("free_mb")
+def disk_space(setup: Setup, recording: Json) -> Json:
+    free_mb, enough_mb = recording.get("free_mb"), setup.settings.logger.low_disk_mb
     free = "The free space is not known." if free_mb is None else f"{free_mb / 1000:.1f} GB free."
     faults = [f"Cannot be written: {recording['error']}."] if recording["error"] else []
-    if free_mb is None or free_mb < _ENOUGH_MB:
-        faults.append(f"{free} A long day can take {_ENOUGH_MB / 1000:g} GB.")
+    if free_mb is None or free_mb < enough_mb:
+        faults.append(f"{free} logger.low_disk_mb asks for {enough_mb / 1000:g} GB.")
     return _item("disk", "Disk space", faults, free)
 
 
@@ -60,10 +63,14 @@ def _settings_faults(setup: Setup, status: Json) -> list[str]:
     return faults + ([payload["message"]] if payload["status"] == "fail" else [])
 
 
+def _is_silent(name: str, source: Json) -> bool:
+    """A GPS that speaks but has no fix has an item of its own."""
+    return source["state"] == "stale" and not (name == "gps" and source["counts"].get("sentences"))
+
+
 def _source_faults(sources: Json) -> list[str]:
-    """A GPS without a fix has an item of its own."""
     faults = [f"{name}: {source['reason']}." for name, source in sources.items() if source["state"] == "down"]
-    if silent := [name for name, source in sources.items() if source["state"] == "stale" and name != "gps"]:
+    if silent := [name for name, source in sources.items() if _is_silent(name, source)]:
         faults.append(f"No readings from {', '.join(silent)}.")
     return faults + ["Turn the key on, but do not start."] * ("can" in silent)
 
@@ -75,9 +82,11 @@ def _signal_faults(setup: Setup, status: Json) -> list[str]:
 
 
 def _gps_faults(status: Json) -> list[str]:
-    if "gps" not in status["sources"]:
+    if not (gps := status["sources"].get("gps")):
         return ["The settings have no [gps]."]
-    return [] if status["sources"]["gps"]["state"] == "ok" else ["No fix. The antenna needs a view of the sky."]
+    if gps["state"] == "down" or _is_silent("gps", gps):
+        return ["The receiver is not heard."]
+    return [] if gps["state"] == "ok" else ["No fix. The antenna needs a view of the sky."]
 
 
 def _cold_engine(course: Course, sample: Json) -> Json:

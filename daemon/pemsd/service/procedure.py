@@ -18,7 +18,7 @@ _NEXT = {
 def with_procedure(status: Json, setup: Setup, day: Day, now_ns: int) -> Json:
     """The status, with `procedure` added. The time is the recording's."""
     status = dict(status)
-    checklist = [*status.pop("checklist"), disk_space(status["recording"])]
+    checklist = [*status.pop("checklist"), disk_space(setup, status["recording"])]
     check, now_s, end_s = day.checking(now_ns), now_ns / SECOND_NS, day.engine_last_on_s
     lacking = _lacking(status, "post" if day.phase == "finished" else "pre")
     step = _step(day, all(item["ok"] for item in checklist), bool(lacking or check))
