@@ -71,14 +71,17 @@ class Follower:
     async def follow(self, batches: list[Batch]) -> list[Json]:
         """Brings the status up to date, and returns the new events."""
         news: list[Json] = []
+        status = self.status
 
         def feed() -> None:
+            nonlocal status
             self._live.feed(merge_batches(batches))
             news.extend(self._live.sampler.news)
-            self.status = self._describe()
+            status = self._describe()
 
         if batches:
             await self.ask(lambda _: self._guarded(feed))
+        self.status = status  # not on the thread, or a reader could get it before the day has seen it
         return news
 
     def _guarded(self, work: Callable[[], object]) -> None:
