@@ -48,7 +48,7 @@ class Bench:
         while self.now_s < time_s:
             self._player.play(next(self._seconds))
         return self.daemon.wait_status(
-            lambda status: status["time_s"] >= time_s - 1 or status["recording"]["folder"] != recording
+            lambda status: status["time_s"] >= self.now_s or status["recording"]["folder"] != recording
         )
 
     def run_for(self, seconds):

@@ -11,7 +11,8 @@ import threading
 import pytest
 from playwright.sync_api import expect
 
-from tests.daemon import Daemon, free_port
+from pemsim.bench.daemon import reserved_port
+from tests.daemon import Daemon
 from tests.sim.support import ANY_PORTS, TIMEOUT_S, command
 from tests.tablet.support import open_paired, press, show_view
 
@@ -20,33 +21,28 @@ LONGEST = (
     "Stay in town, below 55 km/h, for 12 to 20 more minutes. "
     "Keep moving to average 20 km/h, and work the engine harder: pull away briskly."
 )
-# Notes, in the page's own time, when a status last came and when the banner appeared.
-WATCH = """
-const realFetch = fetch;
-window.fetch = async (...given) => {
-  const answer = await realFetch(...given);
-  window.lastMs = Date.now();
-  return answer;
-};
-addEventListener("DOMContentLoaded", () => new MutationObserver(() => {
-  if (!document.getElementById("stale").hidden && window.lastMs) window.noticedAfterMs ??= Date.now() - lastMs;
-}).observe(document.getElementById("stale"), { attributes: true }));
-"""
+NOW_S = 1_800_000_000
 HEAR = "window.said = []; speechSynthesis.speak = (utterance) => said.push(utterance.text);"
 
 
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
     """On real time, and on a port that stays the same after a restart."""
-    settings = {"gps": {"port": "absent"}, "tablet": {"listen": f"127.0.0.1:{free_port()}"}, "vehicle": {"vin": MARKUP}}
-    with Daemon(tmp_path_factory.mktemp("page"), settings) as running:
-        yield running
+    with reserved_port() as port:
+        settings = {"gps": {"port": "absent"}, "tablet": {"listen": f"127.0.0.1:{port}"}, "vehicle": {"vin": MARKUP}}
+        with Daemon(tmp_path_factory.mktemp("page"), settings) as running:
+            yield running
+
+
+def is_caught_up(status):
+    return status["live"]["caught_up"]
 
 
 @pytest.fixture
 def status(page, daemon):
-    """The daemon's status, which the test may change before the page gets it."""
-    changed = daemon.status() | {"phase": "testing", "simulated_time": True}
+    """The daemon's status, which the test may change before the page gets it. It never grows old by itself."""
+    page.clock.set_fixed_time(NOW_S)
+    changed = daemon.wait_status(is_caught_up) | {"phase": "testing", "simulated_time": True}
     changed["guidance"]["warnings"] = []
     changed["guidance"]["instruction"] |= {"action": "stay", "part": "urban", "below_kmh": 55, "text": "Stay in town."}
     page.route("**/status", lambda route: route.fulfill(json=changed))
@@ -128,24 +124,27 @@ def test_another_page_on_a_paired_tablet_can_neither_act_nor_read(page, daemon, 
 
 @pytest.mark.parametrize("loss", ["silence", "restart"])
 def test_lost_contact_shows_within_three_seconds_and_mends_itself(page, daemon, loss):
-    page.add_init_script(WATCH)
+    """The three seconds are on the page's own clock, which stands still from the first status until the loss."""
+    daemon.wait_status(is_caught_up)
+    page.clock.install(time=0)
+    page.clock.pause_at(NOW_S)
     open_paired(page, daemon)
     show_view(page, "Driver")
     expect(page.locator("#instruction")).to_contain_text("Start the engine")
     expect(page.locator("#stale")).to_be_hidden()
-    page.evaluate("window.noticedAfterMs = null")
     daemon.process.send_signal(signal.SIGSTOP if loss == "silence" else signal.SIGKILL)
     try:
+        page.clock.run_for(3000)
         expect(page.locator("#stale")).to_contain_text("No contact with the logger")
         expect(page.locator("#instruction")).to_contain_text("No guidance")
         expect(page.locator("#state")).to_be_hidden()
-        assert page.evaluate("noticedAfterMs") <= 3000
     finally:
         if loss == "silence":
             daemon.process.send_signal(signal.SIGCONT)
         else:
             daemon.kill()
             daemon.start()
+    page.clock.resume()
     expect(page.locator("#stale")).to_be_hidden()
     expect(page.locator("#instruction")).to_contain_text("Start the engine")
 
@@ -177,6 +176,7 @@ def test_when_the_demo_has_exited_its_page_keeps_the_verdict_and_the_report(page
 
 def test_a_status_that_stands_still_is_stale_too_and_the_speed_limit_stays(page, daemon, status):
     status["simulated_time"] = False
+    page.clock.set_system_time(NOW_S)  # lets time pass again
     page.goto(daemon.url)
     expect(page.locator("#stale")).to_contain_text("The figures have stopped")
     expect(page.locator("#instruction")).to_have_text("No guidance. Stay below 55 km/h until it is back.")
@@ -264,6 +264,7 @@ def test_each_view_works_with_hardly_any_settings(page, tmp_path):
         expect(page.locator("[data-item=settings]")).to_contain_text("Not set: test.rules")
         press(page, "#next", "Start the test")
         press(page, "dialog", "Start the test")
+        expect(page.locator("#driver-view")).to_be_visible()  # or the page might turn to it later
         for view, place in (("Driver", "[data-part=work]"), ("Engineer", "#events tbody tr"), ("Test", "#next h2")):
             show_view(page, view)
             expect(page.locator(place).first).to_be_visible()

@@ -38,6 +38,8 @@ def daemon(tmp_path_factory):
         repeating(lambda: line.write(b"123.4\n")),
         Daemon(folder, {"instrument": [meter]}) as running,
     ):
+        # From here on it logs nothing by itself.
+        running.wait_status(lambda status: status["mqtt"]["connected"] and status["sources"]["efm"]["state"] == "ok")
         yield running
         assert "Traceback" not in running.log
 
