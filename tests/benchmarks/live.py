@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -170,7 +171,24 @@ def _start_s(trip, folder, resumed):
             daemon.kill()
 
 
+def _restart_s(trip, folder):
+    """How long the daemon takes to stop, and the pause that the recording is left with."""
+    daemon = _daemon(trip, folder)
+    _leave_open(daemon, trip.recording())
+    with Rig(folder, trip.driving_frames[:5000], _USUAL_BUS, 5) as rig, daemon:
+        rig.bus_on = rig.others_on = True
+        daemon.wait_status(lambda status: status["live"]["caught_up"])
+        began_s = time.monotonic()
+        assert daemon.stop() == 0
+        stop_s = time.monotonic() - began_s
+        daemon.start()
+    return stop_s, float(re.findall(r"Resumed after (\S+) s", daemon.log)[-1])
+
+
 def start(trip, scratch, repeats):
     for name, resumed in (("a new test", False), ("resuming the trip", True)):
         took_s = statistics.median(_start_s(trip, scratch / "live", resumed) for _ in range(repeats))
         yield Row(f"from process start to a frame on disk, {name}", f"{took_s:.2f} s", "1 s", took_s <= 1)
+    stops_s, gaps_s = zip(*(_restart_s(trip, scratch / "live") for _ in range(repeats)), strict=True)
+    measured = f"a gap of {statistics.median(gaps_s):.1f} s; stopping takes {statistics.median(stops_s):.1f} s"
+    yield Row("SIGTERM and a new start after the trip", measured)

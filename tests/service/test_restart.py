@@ -10,9 +10,12 @@ import time
 
 import pytest
 
-from pemsd.recording.writer import Origin
+from pemsd.recording.reader import open_recording, segment_paths
+from pemsd.recording.records import Batch
+from pemsd.recording.writer import Origin, next_segment, write_segment
 from pemsd.service.folders import Mark
 from pemsd.service.resumption import OpenTest, Pause
+from pemsd.service.tail import adopt_tail, write_tail
 from pemsd.settings.setup import load_setup
 from tests.daemon import PATIENCE_S, wait_for
 from tests.service.machine import another_boot
@@ -49,6 +52,53 @@ def test_a_signal_writes_the_result_as_it_stands_and_a_manifest(daemon, truck, n
     assert sent in read_back(recording)[0]["can"]
     assert result(recording)["input"]["damage"] == []
     assert pemsd("verify", recording).returncode == 0
+
+
+SLOW_FINAL_PASS = """
+import os, sys, time
+
+if "replay" in sys.orig_argv:
+    open("{0}/begun", "w").close()
+    while not os.path.exists("{0}/released"):
+        time.sleep(0.05)
+"""
+
+
+def test_what_comes_while_the_result_is_written_joins_the_test_at_the_next_start(daemon, truck, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(SLOW_FINAL_PASS.format(tmp_path))
+    daemon.env = {"PYTHONPATH": str(tmp_path)}
+    start_driving(daemon)
+    daemon.process.terminate()
+    try:
+        wait_for((tmp_path / "begun").exists, "the final pass")
+        meanwhile = range(len(truck.sent_s), len(truck.sent_s) + 50)
+        wait_for(lambda: len(truck.sent_s) > meanwhile.stop)
+    finally:
+        (tmp_path / "released").touch()
+    assert daemon.process.wait(PATIENCE_S) == 0
+    (recording,) = daemon.recordings
+    assert result(recording)["input"]["sha256"] == open_recording(recording).sha256
+    assert pemsd("verify", recording).returncode == 0
+
+    daemon.start().wait_status(driving)
+    daemon.command("close")
+    numbers, events = read_back(recording)
+    for source in ("can", "efm"):
+        assert all(first >= meanwhile.stop for first, _ in holes(numbers[source]))
+        assert numbers[source].keys() >= set(meanwhile)
+    assert_on_one_clock(numbers["can"], truck)
+    assert [item["clock"] for item in details(events, "restart")] == ["monotonic"]
+    assert (result(recording)["input"]["damage"], list(recording.glob(".*.tail"))) == ([], [])
+    assert pemsd("verify", recording).returncode == 0
+
+
+def test_a_tail_that_a_start_could_not_take_never_follows_a_later_segment(tmp_path):
+    setup, origin = load_setup(None), Origin(0, 0, 0, "")
+    write_segment(next_segment(tmp_path), setup, origin, [Batch(1)])
+    write_tail(tmp_path, setup, origin, [Batch(2)])
+    write_segment(next_segment(tmp_path), setup, origin, [Batch(3)])
+    adopt_tail(tmp_path)
+    assert [path.name for path in segment_paths(tmp_path)] == ["segment-0001.mcap", "segment-0002.mcap"]
 
 
 def test_a_killed_test_goes_on_with_its_recorded_settings_and_the_next_takes_the_new(daemon, truck):
@@ -132,18 +182,20 @@ def test_after_a_reboot_it_records_at_once_and_gps_then_joins_that_to_the_test(d
 
 
 KILLED_IN = """
-import os, signal, pemsd.service.joining as joining
+import os, signal, pemsd.recording.writer as writer, pemsd.service.joining as joining
 
 real, calls = {0}, iter(range({1}, -1, -1))
 {0} = lambda *given: real(*given) if next(calls) else os.kill(os.getpid(), signal.SIGKILL)
 """
 
 
-@pytest.mark.parametrize(("step", "spared"), [("SegmentWriter.write", 0), ("shifted", 1), ("remove_joined", 0)])
+@pytest.mark.parametrize(
+    ("step", "spared"), [("writer.SegmentWriter.write", 0), ("joining.shifted", 1), ("joining.remove_joined", 0)]
+)
 def test_a_second_kill_before_or_during_the_join_does_not_end_the_test(daemon, truck, tmp_path, step, spared):
     start_driving(daemon)
     daemon.kill()
-    (tmp_path / "sitecustomize.py").write_text(KILLED_IN.format(f"joining.{step}", spared))
+    (tmp_path / "sitecustomize.py").write_text(KILLED_IN.format(step, spared))
     daemon.prefix, daemon.env = another_boot(daemon.folder, clock_is_set=False), {"PYTHONPATH": str(tmp_path)}
     assert daemon.start(wait=False).process.wait(PATIENCE_S) == -signal.SIGKILL
     test, provisional = daemon.recordings

@@ -3,6 +3,7 @@
 import json
 import os
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from mcap.data_stream import RecordBuilder
 from mcap.records import Channel, Chunk, DataEnd, Footer, Header, McapRecord, Message
 
 from pemsd import RELEASE_DATE, __version__
+from pemsd.errors import PemsdError
 from pemsd.recording import codec
 from pemsd.recording.chunks import MAGIC
 from pemsd.recording.records import FORMAT, SEGMENT_GLOB, Batch, segment_name
@@ -44,13 +46,31 @@ def _message(channel: int, t_ns: int, data: bytes) -> Message:
     return Message(channel_id=channel, log_time=t_ns, data=data, publish_time=t_ns, sequence=0)
 
 
-class SegmentWriter:
-    """Begins the folder's next segment. mcap's own Writer would keep an index entry in memory for every second."""
+def next_segment(folder: Path) -> Path:
+    numbers = (path.stem.removeprefix("segment-") for path in folder.glob(SEGMENT_GLOB))
+    return folder / segment_name(max((int(text) for text in numbers if text.isdecimal()), default=0) + 1)
 
-    def __init__(self, folder: Path, setup: Setup, origin: Origin) -> None:
+
+def write_segment(path: Path, setup: Setup, origin: Origin, batches: Iterable[Batch]) -> None:
+    """A whole segment at once. A failure leaves nothing of it."""
+    writer = SegmentWriter(path.parent, setup, origin, path.name)
+    try:
+        for batch in batches:
+            writer.write(batch)
+        writer.close()
+    except (OSError, PemsdError):
+        writer.abandon()
+        path.unlink()
+        raise
+
+
+class SegmentWriter:
+    """mcap's own Writer would keep an index entry in memory for every second."""
+
+    def __init__(self, folder: Path, setup: Setup, origin: Origin, name: str | None = None) -> None:
+        """Without a name, it begins the folder's next segment."""
         folder.mkdir(parents=True, exist_ok=True)
-        numbers = (path.stem.removeprefix("segment-") for path in folder.glob(SEGMENT_GLOB))
-        self._path = folder / segment_name(max((int(text) for text in numbers if text.isdecimal()), default=0) + 1)
+        self._path = folder / name if name else next_segment(folder)
         self._origin = origin
         self._compressor = zstandard.ZstdCompressor(_LEVEL)
         self._channels: list[Channel] = []

@@ -2,19 +2,17 @@
 
 import math
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from pemsd.errors import PemsdError
 from pemsd.recording.reader import segment_paths
 from pemsd.recording.records import Batch
 from pemsd.recording.segment import Segment
-from pemsd.recording.writer import Origin, SegmentWriter
+from pemsd.recording.writer import next_segment, write_segment
 from pemsd.service.folders import remove_mark
 from pemsd.service.resumption import OpenTest
-from pemsd.settings.setup import Setup
 
 
 def shifted(batch: Batch, by_ns: int) -> Batch:
@@ -34,25 +32,13 @@ def moved(source: Path, by_ns: int, after_ns: int = -1, until_ns: float = math.i
                 after_ns = batch.until_ns
 
 
-def write_segment(folder: Path, setup: Setup, origin: Origin, batches: Iterable[Batch]) -> None:
-    writer = SegmentWriter(folder, setup, origin)
-    try:
-        for batch in batches:
-            writer.write(batch)
-        writer.close()
-    except (OSError, PemsdError):
-        writer.abandon()
-        segment_paths(folder)[-1].unlink()
-        raise
-
-
 def finish_join(test: OpenTest, later: OpenTest) -> bool:
     """Says whether a join had begun, which shows in the test's last segment: it is of the later recording's run."""
     by_ns = test.origin.t_ns - later.origin.t_ns
     if test.origin != replace(later.origin, t_ns=test.origin.t_ns):
         return False
     if (after_ns := test.last_tick_ns - by_ns) < later.last_tick_ns:
-        write_segment(test.folder, test.recorded, test.origin, moved(later.folder, by_ns, after_ns))
+        write_segment(next_segment(test.folder), test.recorded, test.origin, moved(later.folder, by_ns, after_ns))
     return True
 
 

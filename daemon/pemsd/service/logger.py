@@ -10,6 +10,7 @@ from pemsd.columns import SECOND_NS, Json
 from pemsd.links.clock import Clock
 from pemsd.links.link import Link
 from pemsd.protocols.polling import AkPoller
+from pemsd.recording.records import Batch
 from pemsd.service import folders
 from pemsd.service.alarms import alarms, disk_is_low
 from pemsd.service.folders import Mark
@@ -17,11 +18,13 @@ from pemsd.service.procedure import with_procedure
 from pemsd.service.results import Publish, Results
 from pemsd.service.resumption import origin_now
 from pemsd.service.session import Session
+from pemsd.service.tail import write_tail
 from pemsd.service.wiring import Start, Wiring
 from pemsd.settings.setup import Setup
 
 STATUS_FORMAT = 1
 _SWITCHES_GAS = ("zero", "span", "sample")
+_TAIL_BATCH_S = 1.0
 log = logging.getLogger(__name__)
 
 
@@ -56,12 +59,15 @@ class Logger:
         return self.clock.now_ns() - self.session.journal.zero_ns
 
     def tick(self) -> None:
+        self.session.add(self._cut())
+
+    def _cut(self) -> Batch:
         journal = self.session.journal
         if not self.clock.stepped:
             for link in self.links:
                 link.drain()
             journal.watch_wall_clock(self.clock.now_ns(), time.time_ns())
-        self.session.add(journal.cut(self.clock.now_ns(), time.time_ns()))
+        return journal.cut(self.clock.now_ns(), time.time_ns())
 
     def run_timers(self) -> None:
         """The logger's own orders to the analysers: the steps of a gas check, and zero checks on the timer."""
@@ -135,8 +141,24 @@ class Logger:
         """Writes the result as it stands, and says whether it could. A restart goes on with this recording."""
         self.tick()
         self.stopped = True
+        if self.session.mark.begun and not self.clock.stepped:
+            return await self._conclude_while_reading()
         await self._wiring.close()
         self.tick()
+        return await self._conclude()
+
+    async def _conclude_while_reading(self) -> bool:
+        """On a slow board the result takes long enough for a gap of that length to void the test."""
+        session, concluding, tail = self.session, asyncio.create_task(self._conclude()), []
+        while not concluding.done():
+            await asyncio.wait([concluding], timeout=_TAIL_BATCH_S)
+            tail.append(self._cut())
+        await self._wiring.close()
+        if not session.recorder.error:  # else it would follow a hole that no record shows
+            await asyncio.to_thread(write_tail, session.folder, session.setup, session.origin, [*tail, self._cut()])
+        return concluding.result()
+
+    async def _conclude(self) -> bool:
         session, day = self.session, self.session.day
         session.recorder.close(give_up=True)
         # An untouched recording after a close must not displace the test's retained result.

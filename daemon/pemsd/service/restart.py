@@ -8,13 +8,15 @@ from itertools import chain
 
 from pemsd.columns import SECOND_NS
 from pemsd.errors import PemsdError, SettingsError
+from pemsd.recording.writer import next_segment, write_segment
 from pemsd.service import folders
 from pemsd.service.devices import find_devices
 from pemsd.service.folders import Mark
-from pemsd.service.joining import finish_join, moved, remove_joined, shifted, write_segment
+from pemsd.service.joining import finish_join, moved, remove_joined, shifted
 from pemsd.service.logger import Logger
 from pemsd.service.resumption import OpenTest, Pause, describe, origin_now, read_open_test
 from pemsd.service.session import Session
+from pemsd.service.tail import adopt_tail
 from pemsd.settings.setup import Setup
 
 _LOOK_S = 0.25
@@ -26,6 +28,8 @@ class Restart:
         """Gives the logger its first session: the open test where the pause is known at once, else a new one."""
         self._logger = logger
         self._left_open = folders.open_folders(logger.data_dir)
+        for folder in self._left_open:
+            adopt_tail(folder)
         self._undecided: OpenTest | None = None
         now = origin_now(logger.clock)
         test = self._last_open_test() if self._left_open else None
@@ -126,7 +130,7 @@ class Restart:
         copied_ns = session.recorder.synced_ns  # the end of a chunk, which may hold several batches
         try:
             batches = chain([gap], moved(session.folder, by_ns, until_ns=copied_ns))
-            await asyncio.to_thread(write_segment, test.folder, setup, origin, batches)
+            await asyncio.to_thread(write_segment, next_segment(test.folder), setup, origin, batches)
         except (OSError, PemsdError) as error:
             log.error("%s cannot be resumed yet: %s", test.folder, error)
             session.copies = None
