@@ -299,8 +299,55 @@ def test_the_torque_check_gives_the_point_that_it_judged():
     assert (found["speed_rpm"], found["torque_nm"], found["value"]) == pytest.approx((1200, 1950, -2.5))
 
 
-def test_a_position_that_never_moves_warns():
-    assert check("odometer", trip().put("latitude_deg", 48).put("longitude_deg", 9)) == WARN
+@pytest.mark.parametrize("rate_hz", [1, 10])
+@pytest.mark.parametrize("urban_kmh", [0.3, 5, 22])
+def test_the_odometer_check_does_not_take_gps_noise_for_distance(rate_hz, urban_kmh):
+    """Each fix is off by 2 m in either direction. The ECU's speed is exact, and never quite 0."""
+    made, random = (
+        trip(rate_hz=rate_hz, parts_s=(900, 60, 60), speeds_kmh=(urban_kmh, 60, 82)),
+        np.random.default_rng(1),
+    )
+    for name, metres_a_degree in (("latitude_deg", 111_195), ("longitude_deg", 74_400)):
+        made.put(name, made[name] + random.normal(0, 2 / metres_a_degree, len(made[name])))
+    assert result_of(made)["checks"]["odometer"]["value"] == pytest.approx(0, abs=1)
+
+
+@pytest.mark.parametrize("name", ["vehicle_speed_kmh", "latitude_deg"])
+def test_the_odometer_check_leaves_out_what_only_one_side_has_measured(name):
+    assert result_of(trip().blank(name, 900, 1300))["checks"]["odometer"]["value"] == pytest.approx(0, abs=0.001)
+
+
+def test_a_position_that_hardly_moves_warns():
+    made = trip()
+    assert check("odometer", made.put("latitude_deg", 48 + 1e-6 * (made["time_s"] % 2))) == WARN
+
+
+def frozen(made, from_s, until_s):
+    """The fix just before this span stands again throughout it."""
+    return made.put("latitude_deg", made["latitude_deg"][made.during(until_s=from_s)][-1], from_s, until_s)
+
+
+@pytest.mark.parametrize(("frozen_s", "lost_s", "status"), [(8, 0, PASS), (9, 9, PASS), (66, 66, PASS), (67, 67, FAIL)])
+def test_a_position_that_stays_for_over_200_m_is_lost(frozen_s, lost_s, status):
+    """At 22.8 m/s."""
+    result = result_of(frozen(trip(), 1500, 1500 + frozen_s))
+    found = result["checks"]["gps_loss"]
+    assert (found["status"], found["value"]) == (status, pytest.approx(100 * lost_s / 2200))
+    assert any(f"repeated one position for {frozen_s} s" in note for note in result["notes"]) == bool(lost_s)
+    assert result["checks"]["odometer"]["value"] == pytest.approx(0, abs=0.01)
+
+
+def test_a_position_that_never_moves_is_lost_from_where_the_vehicle_moves_off():
+    made = trip().put("vehicle_speed_kmh", 0, until_s=110).put("latitude_deg", 48)
+    assert result_of(made)["checks"]["gps_loss"]["value"] == pytest.approx(100 * (2200 - 101) / 2200)
+
+
+def test_a_position_that_stays_at_a_stop_or_is_coarse_or_slow_is_not_frozen():
+    standing = frozen(trip(), 400, 700).put("vehicle_speed_kmh", 0, 400, 700)
+    coarse, slow = trip(), trip(rate_hz=10)
+    coarse.put("latitude_deg", coarse["latitude_deg"].round(3))
+    slow.put("latitude_deg", slow["latitude_deg"][::20].repeat(20)[: len(slow["time_s"])])
+    assert [result_of(made)["checks"]["gps_loss"]["value"] for made in (standing, coarse, slow)] == [0, 0, 0]
 
 
 @pytest.mark.parametrize(("kpa", "status"), [(84.8, WARN), (84.9, PASS), (94.8, PASS), (94.9, WARN)])

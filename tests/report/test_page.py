@@ -163,6 +163,12 @@ def test_a_can_log_alone_shows_the_vehicle(shared, tmp_path):
     assert "engine_speed_rpm EEC1.EngineSpeed, 0" in page.text("senders")
 
 
+def test_a_standing_receiver_s_noise_is_no_distance(tmp_path):
+    made = trip().drop("engine_speed_rpm", "vehicle_speed_kmh").put("gps_speed_kmh", 0.4)
+    made.put("latitude_deg", 48 + 3 / 111_195 * (made["time_s"] % 2))
+    assert "Distance by GPS 0.0 km" in Page(render_report(outcome_of(made, tmp_path))).text("identity")
+
+
 def test_an_nmea_log_alone_shows_the_route_and_its_length(shared, tmp_path):
     pemsd("replay", "--nmea", shared / "data/nmea/drive-137km.nmea", "--out", tmp_path)
     page = Page.of(tmp_path)

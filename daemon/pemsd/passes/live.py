@@ -12,6 +12,7 @@ from pemsd.passes.stages import Assessor, Sampler, dry_channels, with_utc
 from pemsd.recording.records import Batch, Capture, Progress
 from pemsd.settings.setup import Setup
 from pemsd.timeline.engine import EngineSamples
+from pemsd.timeline.frozen import FrozenFixes, without_position
 from pemsd.timeline.grid import configured_delays_s
 
 
@@ -25,6 +26,7 @@ class LivePass:
         if "can" in capture.sources:
             measured |= self.sampler.decoder.can.bindings.keys()
         self._engine = EngineSamples(settings.engine)
+        self._frozen = FrozenFixes(step_s)
         self.responses = Responses(step_s, setup.rules.drift.response_s)
         self.assessor = Assessor(setup, step_s, measured, dry_channels(settings), shelves)
         self.guide, self._guided = Guide(self.assessor.evaluation), guided
@@ -38,6 +40,7 @@ class LivePass:
             return
         self.responses.feed(block)
         block = self._engine.feed(with_utc(block, self._capture.start_utc_s))
+        block = without_position(block, self._frozen.feed(block))
         if not self._guided:
             self.assessor.feed(block)
             return

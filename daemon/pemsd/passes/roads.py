@@ -19,6 +19,7 @@ from pemsd.roads.parts import ROAD_STEADY_M, ZONE_STEADY_M, RoadFinder, with_hin
 from pemsd.roads.segments import OPENSTREETMAP, Roads
 from pemsd.roads.surroundings import used_segments
 from pemsd.settings.setup import Setup
+from pemsd.timeline.frozen import FrozenFixes, without_position
 
 _COVERED_PCT = 90.0
 _MOVING_KMH = 3.0
@@ -74,6 +75,7 @@ def place(
     roads, rule, notes = found.roads, setup.rules.gps_loss, list(found.notes)
     if roads:
         roads.asked = []
+    samples = _without_frozen_fixes(samples, step_s, notes)
     samples, gaps = fill_gaps(samples, step_s, rule.fill_below_s, rule.bridged_s, roads)
     on_roads = RoadFinder(step_s).feed(roads, samples) if roads else None
     covered_pct = None if on_roads is None else _covered_pct(samples, on_roads)
@@ -89,6 +91,16 @@ def place(
         notes.append('map.zones is not used: it divides the trip only with test.trip_method = "map".')
     used = UsedRoads(roads.facts, used_segments(roads, samples), found.served_sha256 or input_sha256) if roads else None
     return Placed(samples, {"map": _describe(setup, found, covered_pct), "gps_gaps": gaps}, notes, used)
+
+
+def _without_frozen_fixes(samples: Columns, step_s: float, notes: list[str]) -> Columns:
+    frozen = FrozenFixes(step_s).with_hindsight(samples)
+    if frozen.any():
+        notes.append(
+            f"The GPS repeated one position for {round(frozen.sum() * step_s, 6):g} s while the vehicle drove on, "
+            f"first at {samples['time_s'][frozen.argmax()]:.0f} s. That counts as no GPS fix."
+        )
+    return without_position(samples, frozen)
 
 
 def _covered_pct(samples: Columns, on_roads: Floats) -> float | None:

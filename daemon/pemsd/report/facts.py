@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pemsd.columns import Columns, Json, column, has_values, length
+from pemsd.columns import Columns, Json, column, first_of, has_values, length
 from pemsd.compare import ZERO_C_K
 from pemsd.passes.outcome import Outcome
 from pemsd.report.tables import iso_utc
@@ -12,6 +12,7 @@ from pemsd.timeline.positions import measured, steps_km
 Rows = list[tuple[str, str]]
 
 NOT_GIVEN = "not given"
+_STANDING_KMH = 3.0
 _NOT_MEASURED = "not measured"
 _FLOWS = {
     "meter": "flow meter",
@@ -44,6 +45,8 @@ def _track(samples: Columns) -> str:
     fixes = measured(samples)
     if not fixes.any():
         return NO_VALUE
+    # A standing receiver's position wanders.
+    fixes &= ~(first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh") < _STANDING_KMH)
     return fixed(float(steps_km(samples["latitude_deg"][fixes], samples["longitude_deg"][fixes]).sum()), 1, "km")
 
 

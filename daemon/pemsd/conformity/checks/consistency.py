@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from pemsd.columns import Columns, Json, column, or_else, running_sum
+from pemsd.columns import Columns, Floats, Json, as_flags, column, or_else, running_sum
 from pemsd.compare import at_least, at_most, within
 from pemsd.conformity.checks.base import FAIL, WARN, Check, Finding, at, figure, judge, not_assessed
 from pemsd.conformity.course import Course
@@ -16,6 +16,7 @@ from pemsd.timeline.positions import measured, steps_km
 _SHORTEST_KM = 1.0
 _STUCK_SHARE = 0.1
 _LEAST_WORK_KWH = 1.0
+_CHORD_KM = 0.03  # shorter ones add up the GPS's noise, and longer ones cut corners
 _FIX_GAP_S = 5.0  # over longer gaps the straight line is no measure of the road
 
 
@@ -121,8 +122,9 @@ class Odometer(Check):
 
     def __init__(self, course: Course) -> None:
         super().__init__(course)
-        self._driven_km = 0.0
-        self._last_fix = np.zeros((4, 0))  # time, latitude, longitude and the ECU's distance
+        self._driven_km = self._without_speed = 0.0
+        self._last_fix = (math.nan, math.nan, 0.0)  # time, the ECU's distance, and the gaps so far
+        self._last_end = np.zeros((4, 0))  # of a chord: latitude, longitude, the ECU's distance, and the breaks so far
         self._ecu_km, self._gps_km = Total(), Total()
 
     @property
@@ -130,22 +132,27 @@ class Odometer(Check):
         return self.rules.odometer.limit_pct
 
     def feed(self, block: Columns) -> None:
-        speed_kmh = column(block, "vehicle_speed_kmh")
+        ends = np.hstack((self._last_end, self._chord_ends(block)))
+        self._last_end = ends[:, -1:]
+        latitude_deg, longitude_deg, driven_km, breaks = ends
+        unbroken = np.diff(breaks) == 0
+        self._ecu_km.add(np.diff(driven_km)[unbroken])
+        self._gps_km.add(steps_km(latitude_deg, longitude_deg)[unbroken])
+
+    def _chord_ends(self, block: Columns) -> Floats:
+        """The first fix after each chord's length by the ECU. A break is a gap in the fixes or in the ECU's speed."""
+        speed_kmh, fixed = column(block, "vehicle_speed_kmh"), measured(block)
         driven_km = running_sum(or_else(speed_kmh, 0) * self.course.step_s / 3600, self._driven_km)
-        self._driven_km = float(driven_km[-1])
-        # Where the ECU's speed is missing, the distances on either side of that fix are too.
-        track = (
-            block["time_s"],
-            column(block, "latitude_deg"),
-            column(block, "longitude_deg"),
-            driven_km + 0 * speed_kmh,
-        )
-        fixes = np.hstack((self._last_fix, np.array(track)[:, measured(block)]))
-        self._last_fix = fixes[:, -1:]
-        ecu_km = np.diff(fixes[3])
-        use = (np.diff(fixes[0]) <= _FIX_GAP_S) & (ecu_km > 0)
-        self._ecu_km.add(ecu_km[use])
-        self._gps_km.add(steps_km(fixes[1], fixes[2])[use])
+        without_speed = running_sum(as_flags(np.isnan(speed_kmh)), self._without_speed)
+        self._driven_km, self._without_speed = float(driven_km[-1]), float(without_speed[-1])
+        fixes = np.array([block["time_s"], column(block, "latitude_deg"), column(block, "longitude_deg"), driven_km])
+        time_s, latitude_deg, longitude_deg, driven_km = fixes[:, fixed]
+        last_s, last_km, last_gaps = self._last_fix
+        gaps = running_sum(as_flags(np.diff(time_s, prepend=last_s) > _FIX_GAP_S), last_gaps)
+        is_end = np.diff(driven_km // _CHORD_KM, prepend=last_km // _CHORD_KM) != 0
+        if fixed.any():
+            self._last_fix = (time_s[-1], driven_km[-1], gaps[-1])
+        return np.array([latitude_deg, longitude_deg, driven_km, gaps + without_speed[fixed]])[:, is_end]
 
     def find(self) -> Finding:
         ecu_km, gps_km = self._ecu_km.sum, self._gps_km.sum
