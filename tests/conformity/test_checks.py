@@ -220,6 +220,29 @@ def test_fixes_at_most_2_5_s_apart_are_no_loss(rate_hz, every, status):
     assert check("gps_loss", made) == status
 
 
+ECU = ("engine_speed_rpm", "engine_torque_nm", "fuel_flow_gs", "coolant_c", "vehicle_speed_kmh")
+
+
+@pytest.mark.parametrize("by_operator", [False, True])
+def test_empty_engine_cells_before_and_after_the_engine_runs_are_no_gap(by_operator):
+    made = trip().put("started", 1, 2).put("finished", 1, OFF_S + 3) if by_operator else trip()
+    for name in ECU:
+        made.blank(name, until_s=ON_S).blank(name, OFF_S)
+    result = result_of(made)
+    assert (result["verdict"], complaints(result), result["notes"]) == ("pass", {}, [])
+
+
+@pytest.mark.parametrize(("speed_kmh", "flow_kgh", "noted"), [(0, 2, True), (22, 2, False), (0, 200, False)])
+def test_empty_engine_cells_at_a_stop_are_a_gap_and_a_note_says_how_to_mend_it(speed_kmh, flow_kgh, noted):
+    made = trip().put("gps_speed_kmh", speed_kmh, 400, 440).put("exhaust_flow_kgh", flow_kgh, 400, 440)
+    for name in ECU:
+        made.blank(name, 400, 440)
+    result = result_of(made)
+    assert result["checks"]["data_gaps"]["value"]["longest_s"] == 40
+    assert any("empty for 40 s" in note and "first at 400 s" in note for note in result["notes"]) == noted
+    assert check("data_gaps", made.put("engine_speed_rpm", 0, 400, 440).put("engine_torque_nm", 0, 400, 440)) == PASS
+
+
 def test_a_gps_without_a_fix_is_all_loss():
     assert result_of(trip().blank("latitude_deg").blank("longitude_deg"))["checks"]["gps_loss"]["value"] == 100
 

@@ -66,8 +66,26 @@ def evaluate_table(setup: Setup, table: "SampleTable", align: bool, found: Found
     start_s, end_s = test_span_s(setup, samples)
     # Outside the test the flag may mean span gas as well; those results belong in the settings.
     during = {name: [item for item in found if start_s <= item.time_s <= end_s] for name, found in zeros.items()}
+    if not table.own:
+        provenance.notes += _key_off_notes(setup, samples, table.step_s, start_s, end_s)
     correcting = setup.settings.test.zero_correction and not table.own
     return _assess(setup, samples, table.step_s, during if correcting else {}, provenance, found or find_map(setup))
+
+
+def _key_off_notes(setup: Setup, samples: Columns, step_s: float, start_s: float, end_s: float) -> list[str]:
+    """A table does not show that the link was up, so only its author can say that the key was off."""
+    time_s = samples["time_s"]
+    silent = np.isnan(column(samples, "engine_speed_rpm")) & np.isnan(samples["engine_power_kw"])
+    silent &= (time_s > start_s) & (time_s < end_s)
+    if silent.any():
+        silent &= EngineSamples(setup.settings.engine).at_rest(samples)
+    if not silent.any():
+        return []
+    return [
+        f"The engine's cells are empty for {round(silent.sum() * step_s, 6):g} s at standstill without exhaust flow, "
+        f"first at {time_s[silent.argmax()]:.0f} s. That is a data gap. If the key was off, write 0 there for the "
+        "engine's speed and its torque or power."
+    ]
 
 
 def _first(samples: Columns, name: str) -> float | None:

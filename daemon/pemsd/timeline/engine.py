@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pemsd.columns import Columns, carry_forward, column, first_of, or_else
+from pemsd.columns import Bools, Columns, carry_forward, column, first_of, or_else
 from pemsd.fuels import FUELS
 from pemsd.protocols.j1939 import POWER_KW_PER_NM, TORQUE_SHARE
 from pemsd.settings.model import Engine
@@ -48,15 +48,15 @@ class EngineSamples:
             self._infer_key_off(block)
         return block
 
-    def _infer_key_off(self, block: Columns) -> None:
+    def at_rest(self, block: Columns) -> Bools:
+        """Where the vehicle stands, by the last speed known, and there is no exhaust flow."""
         speed_kmh = carry_forward(first_of(block, "vehicle_speed_kmh", "gps_speed_kmh"), self._speed_kmh)
         self._speed_kmh = float(speed_kmh[-1])
-        key_off = (
-            np.isnan(column(block, "engine_speed_rpm"))
-            & (block[CAN_UP] == 1)
-            & (speed_kmh <= _STANDSTILL_KMH)
-            & (np.abs(first_of(block, "exhaust_flow_kgh", "exhaust_volume_m3h")) <= self._no_flow_kgh)
-        )
+        flow = np.abs(first_of(block, "exhaust_flow_kgh", "exhaust_volume_m3h"))
+        return (speed_kmh <= _STANDSTILL_KMH) & (flow <= self._no_flow_kgh)
+
+    def _infer_key_off(self, block: Columns) -> None:
+        key_off = np.isnan(column(block, "engine_speed_rpm")) & (block[CAN_UP] == 1) & self.at_rest(block)
         for name in _ZERO_WITH_KEY_OFF:
             block[name] = np.where(key_off, 0, column(block, name))
         block["key_off_inferred"] = key_off.astype(float)
