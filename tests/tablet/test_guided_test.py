@@ -89,6 +89,10 @@ def after_the_drive(page, day):
     expect_step(page, 5)
     zero_and_span(page, day)
     expect_step(page, 6)
+    expect(page.locator("#gases .marked.good")).to_have_count(16)
+    page.set_viewport_size({"width": 600, "height": 1024})
+    hidden_px = "(boxes) => boxes.map((box) => box.scrollWidth - box.clientWidth)"
+    assert set(page.locator("#gases .scrolls").evaluate_all(hidden_px)) == {0}
     press(page, "#next", "Write the report")
     press(page, "dialog", "Write the report")
 

@@ -7,7 +7,7 @@ import { PARTS, STATE_TONES, duration, fixed, range, sourceName, sourceTone } fr
 
 const PICTURES = { wait: "wait", finish: "finish", done: "finish", abandon: "bad" };
 const TAGS = { current: "now", done: "done" };
-const FIGURE = /(\d+(?: to \d+)? (?:km\/h|(?:more )?minutes?))/;
+const FIGURE = /((?:for )?\d+(?: to \d+)? (?:km\/h|(?:more )?minutes?))/;
 const MOST_WARNINGS = 2;
 const BAR_ROOM = 1.12; // beyond the band, so that an overshoot shows
 const ONE_LINE_FROM_REM = 2.3; // down to this size, smaller letters are better than a broken first clause

@@ -15,12 +15,6 @@ const STEPS = {
   "post-test": ["Zero and span", "zero-span", ["close"]],
   report: ["Report", "close", ["note"]],
 };
-const RESPONSES = {
-  pre_zero: "Zero before",
-  pre_span: "Span before",
-  post_zero: "Zero after",
-  post_span: "Span after",
-};
 const ON_CHANNELS = ["zero-span", "zero-check", "zero", "span", "sample"];
 let lastTest = null;
 
@@ -124,25 +118,22 @@ function checklistItem({ key, ok, title, text }) {
 }
 
 function responses({ drift, analysers, sample, procedure, phase }, gases) {
-  const keys = Object.keys(RESPONSES).filter((key) => phase === "finished" || key.startsWith("pre"));
   const response = (name, key) => {
     const doubted = procedure.doubts.includes(`${name}.${key}`);
     const value = drift[name]?.[`${key}_ppm`] ?? (doubted ? analysers[name][key.split("_")[1]].value_ppm : null);
     return value === null ? NO_VALUE : marked(doubted ? "warn" : "good", short(value));
   };
   const driftOf = (name) => ["zero", "span"].map((kind) => fixed(drift[name]?.[`${kind}_drift_pct`], 2, "%"));
-  const rows = gases.map((name) => [
-    label(name),
-    short(sample[name]),
-    short(drift[name]?.span_gas_ppm),
-    ...keys.map((key) => response(name, key)),
-    ...(phase === "finished" ? driftOf(name) : []),
-  ]);
-  const drifts = phase === "finished" ? ["Zero drift", "Span drift"] : [];
+  const pair = (name, when) => ["zero", "span"].map((kind) => response(name, `${when}_${kind}`));
+  const before = (name) => [label(name), short(sample[name]), short(drift[name]?.span_gas_ppm), ...pair(name, "pre")];
+  const after = (name) => [label(name), ...pair(name, "post"), ...driftOf(name)];
   const doubt = "A marked response is far from its bottle's value. Check the bottle, the valve and the settings.";
   return [
     html("h2", {}, "Analyser, in ppm"),
-    table(["Gas", "Now", "Bottle", ...keys.map((key) => RESPONSES[key]), ...drifts], rows, "numbers"),
+    // Two tables, since one would not fit an upright tablet.
+    phase === "finished" &&
+      table(["Gas", "Zero after", "Span after", "Zero drift", "Span drift"], gases.map(after), "numbers"),
+    table(["Gas", "Now", "Bottle", "Zero before", "Span before"], gases.map(before), "numbers"),
     procedure.doubts.length > 0 && html("p", {}, marked("warn", doubt)),
   ];
 }
