@@ -13,7 +13,7 @@ from pemsd.timeline.grid import CAN_UP
 _STANDSTILL_KMH = 3.0
 # An idling engine moves about 0.4 kg/h of exhaust for each kW of its rating.
 _NO_FLOW_KGH_PER_KW, _NO_FLOW_KGH = 0.05, 8.0
-_ZERO_WITH_KEY_OFF = ("engine_speed_rpm", "engine_torque_nm", "engine_power_kw", "fuel_flow_gs", "vehicle_speed_kmh")
+ZERO_WITH_KEY_OFF = ("engine_speed_rpm", "engine_torque_nm", "engine_power_kw", "fuel_flow_gs", "vehicle_speed_kmh")
 
 
 class EngineSamples:
@@ -57,6 +57,6 @@ class EngineSamples:
 
     def _infer_key_off(self, block: Columns) -> None:
         key_off = np.isnan(column(block, "engine_speed_rpm")) & (block[CAN_UP] == 1) & self.at_rest(block)
-        for name in _ZERO_WITH_KEY_OFF:
+        for name in ZERO_WITH_KEY_OFF:
             block[name] = np.where(key_off, 0, column(block, name))
         block["key_off_inferred"] = key_off.astype(float)
