@@ -6,7 +6,7 @@ import typer
 
 from pemsd.cli.console import say
 from pemsd.columns import Json
-from pemsd.conformity.family import VERDICTS, decide
+from pemsd.conformity.family import VERDICTS, decide, doubts
 from pemsd.errors import InputError
 from pemsd.settings.rules import RULE_SETS, load_rules
 from pemsd.text import read_text
@@ -31,12 +31,7 @@ def family(
         {"result": str(path), "verdict": test["verdict"], "counted": counted}
         for path, test, counted in zip(paths, tests, plan.pop("counted"), strict=True)
     ]
-    warnings = _warnings([test for test, row in zip(tests, rows, strict=True) if row["counted"]])
-    if (earlier := plan["earlier"]) and earlier["decision"] != plan["decision"]:
-        warnings.append(
-            f"If this is the order of the tests, the plan had already decided after {earlier['engines']} engines: "
-            f"{earlier['decision']}."
-        )
+    warnings = doubts(plan, [test for test, row in zip(tests, rows, strict=True) if row["counted"]])
     if as_json:
         print(json.dumps(plan | {"tests": rows, "warnings": warnings}, indent=2))
         return
@@ -57,23 +52,3 @@ def _read(path: Path) -> Json:
     if not isinstance(result, dict) or result.get("verdict") not in VERDICTS:
         raise InputError(f'{path}: this is no result.json: it needs a "verdict" of {", ".join(VERDICTS)}.')
     return result
-
-
-def _warnings(tests: list[Json]) -> list[str]:
-    def given(part: str, key: str) -> list[str]:
-        return [str(test[part][key]) for test in tests if isinstance(test.get(part), dict) and test[part].get(key)]
-
-    warnings = [
-        f"{what} {value} stands in more than one result, but each engine counts once."
-        for what, values in (("The VIN", given("vehicle", "vin")), ("The input", given("input", "sha256")))
-        for value in dict.fromkeys(values)
-        if values.count(value) > 1
-    ]
-    if len(rule_sets := sorted(set(given("rules", "name")))) > 1:
-        warnings.append(f"The results follow different rule sets: {', '.join(rule_sets)}.")
-    lists = [test["unassessed"] for test in tests if isinstance(test.get("unassessed"), list)]
-    if unassessed := dict.fromkeys(str(name) for names in lists for name in names):
-        warnings.append(f"One result or more did not assess {', '.join(unassessed)}.")
-    if given("input", "simulated_time"):
-        warnings.append("A result comes from a simulated drive.")
-    return warnings
