@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pemsd.columns import Bools, Floats, Series, or_else, running_sum, runs
+from pemsd.columns import Bools, Floats, runs
 
 
 def first_time_s(time_s: Floats, which: Bools, known: float | None) -> float | None:
@@ -87,17 +87,3 @@ class Stretches:
     def longest(self) -> tuple[int, float]:
         """Its number of samples, and when it began."""
         return (self._open, self._open_s) if self._open > self._longest[0] else self._longest
-
-
-class Cumulative:
-    """The sum of all values before each one, so that any span's sum is one subtraction."""
-
-    def __init__(self) -> None:
-        self._sums = Series(0)
-
-    def add(self, values: Floats) -> None:
-        self._sums.extend(running_sum(or_else(values, 0), self._sums.values[-1]))
-
-    @property
-    def sums(self) -> Floats:
-        return self._sums.values

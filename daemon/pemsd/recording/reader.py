@@ -9,7 +9,16 @@ from pemsd.columns import SECOND_NS
 from pemsd.errors import InputError
 from pemsd.hashing import sha256_of
 from pemsd.recording.chunks import MAGIC
-from pemsd.recording.records import MAX_LENGTH_H, SEGMENT_GLOB, Batch, Capture, Loss, Progress, segment_name
+from pemsd.recording.records import (
+    MAX_LENGTH_H,
+    SEGMENT_GLOB,
+    Batch,
+    Capture,
+    Loss,
+    Progress,
+    segment_name,
+    segment_numbers,
+)
 from pemsd.recording.segment import CUT, Segment
 from pemsd.settings.setup import Setup
 
@@ -122,8 +131,7 @@ def _batches(segments: list[Segment], capture: Capture, progress: Progress) -> I
 
 def _missing(segments: list[Segment]) -> Iterator[Loss]:
     """Each run of numbers that the segments skip, by its first name."""
-    texts = (segment.path.stem.removeprefix("segment-") for segment in segments)
-    for before, number in pairwise([0, *(int(text) for text in texts if text.isdecimal())]):
+    for before, number in pairwise([0, *segment_numbers(segment.path for segment in segments)]):
         if number > before + 1:
             yield Loss(segment_name(before + 1), MISSING, 0, 0, None, None)
 

@@ -25,6 +25,11 @@ def segment_name(number: int) -> str:
     return f"segment-{number:04d}.mcap"
 
 
+def segment_numbers(paths: Iterable[Path]) -> list[int]:
+    texts = (path.stem.removeprefix("segment-") for path in paths)
+    return [int(text) for text in texts if text.isdecimal()]
+
+
 class FrameFlag(IntFlag):
     EXTENDED = 1
     REMOTE = 2
@@ -37,11 +42,10 @@ class FrameFlag(IntFlag):
 
 _HEAD = [("t_ns", "<i8"), ("id", "<u4"), ("flags", "u1"), ("bus", "u1"), ("size", "u1"), ("zero", "u1")]
 FRAME = np.dtype([*_HEAD, ("data", "u1", MAX_PAYLOAD)])
-CLASSIC_FRAME = np.dtype(
-    [*_HEAD, ("data", "u1", CLASSIC_PAYLOAD)]
-)  # readers use it where it suffices: it is far smaller
+# Readers use this one where it suffices, for it is far smaller.
+CLASSIC_FRAME = np.dtype([*_HEAD, ("data", "u1", CLASSIC_PAYLOAD)])
 Frames = NDArray[np.void]  # of either type
-TIME_WORD, KIND_WORD, PAYLOAD_WORD = 0, 1, 2  # a kind is identifier, flags, bus and size
+KIND_WORD, PAYLOAD_WORD = 1, 2  # after the time; a kind is identifier, flags, bus and size
 
 
 def words_of(frames: Frames) -> NDArray[np.uint64]:

@@ -24,11 +24,6 @@ class Segment:
         self.losses: list[Loss] = []  # of the last reading forwards
         self.position = self._unpacked = 0
 
-    @property
-    def damaged(self) -> int:
-        """The stretches of bytes that the last reading passed over."""
-        return sum(loss.size_bytes > 0 for loss in self.losses)
-
     @contextmanager
     def _open(self) -> Iterator[ChunkFile]:
         try:

@@ -16,7 +16,7 @@ from pemsd import RELEASE_DATE, __version__
 from pemsd.errors import PemsdError
 from pemsd.recording import codec
 from pemsd.recording.chunks import MAGIC
-from pemsd.recording.records import FORMAT, SEGMENT_GLOB, Batch, segment_name
+from pemsd.recording.records import FORMAT, SEGMENT_GLOB, Batch, segment_name, segment_numbers
 from pemsd.settings.setup import Setup
 from pemsd.staging import sync_folder
 
@@ -47,8 +47,7 @@ def _message(channel: int, t_ns: int, data: bytes) -> Message:
 
 
 def next_segment(folder: Path) -> Path:
-    numbers = (path.stem.removeprefix("segment-") for path in folder.glob(SEGMENT_GLOB))
-    return folder / segment_name(max((int(text) for text in numbers if text.isdecimal()), default=0) + 1)
+    return folder / segment_name(max(segment_numbers(folder.glob(SEGMENT_GLOB)), default=0) + 1)
 
 
 def write_segment(path: Path, setup: Setup, origin: Origin, batches: Iterable[Batch]) -> None:

@@ -33,7 +33,7 @@ class Step:
 
 class GasCheck:
     def __init__(self, setup: Setup, kind: str, named: list[str], at_ns: int) -> None:
-        self.kind, self.began_ns = kind, at_ns
+        self.kind = kind
         self.channels = named or analysed(analysers(setup))
         self._named = named or ([] if self.channels == analysed(setup.settings.instrument) else self.channels)
         used = [item for item in setup.settings.instrument if set(item.measures) & set(self.channels)]
