@@ -8,7 +8,7 @@ from pemsd.settings.setup import Setup
 ACTIONS = ("start", "zero", "span", "sample", "note", "finish", "close", *CHECK_GASES, "confirm")
 CLOSE_AFTER_FINISH_S = 30 * 60
 _IDLE_RECORDING_S = 12 * 3600
-_LONGEST_S = (MAX_LENGTH_H - 1) * 3600  # well inside what the reader takes
+CLOSE_AT_LATEST_S = (MAX_LENGTH_H - 1) * 3600  # well inside what the reader takes
 _OBEY_WITHIN_S = 10
 Order = tuple[str, list[str]]  # an action and its channels
 
@@ -121,6 +121,6 @@ class Day:
             return ["close"] if now_s - self.finished_s >= CLOSE_AFTER_FINISH_S else []
         if self.engine_last_on_s is None:
             idle = now_s - (self.last_action_s or 0) >= _IDLE_RECORDING_S
-            return ["close"] if idle or now_s >= _LONGEST_S else []
+            return ["close"] if idle or now_s >= CLOSE_AT_LATEST_S else []
         resting = self.last_sample_s - self.engine_last_on_s >= self._engine_off_s
-        return ["finish", "close"] if resting or now_s >= _LONGEST_S else []
+        return ["finish", "close"] if resting or now_s >= CLOSE_AT_LATEST_S else []

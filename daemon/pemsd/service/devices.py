@@ -18,6 +18,7 @@ from pemsd.settings.model import Can, Settings
 from pemsd.settings.setup import Setup
 
 _NETWORK = "socket://"
+_CAN_SILENCE_S = 10
 log = logging.getLogger(__name__)
 
 
@@ -30,17 +31,22 @@ def find_devices(setup: Setup, clock: Clock) -> list[Device]:
     if gps := settings.gps:
         url = _url("gps.port", gps.port, setup.folder)
         opener = partial(SerialPort, url, gps.baudrate)
-        devices.append(Device("gps", url, opener, None, gps.silence_s if url.startswith(_NETWORK) else None))
+        devices.append(Device("gps", url, opener, None, _over_network(url, gps.silence_s)))
     for number, item in enumerate(settings.instrument, 1):
         url = _url(f"instrument[{number}].port", item.port, setup.folder)
         talker: Talker | None = AkPoller(item) if item.protocol == "ak" else LinePoller(item) if item.poll else None
         opener = partial(SerialPort, url, item.baudrate, item.framing)
-        devices.append(Device(item.name, url, opener, talker, item.silence_s if url.startswith(_NETWORK) else None))
+        devices.append(Device(item.name, url, opener, talker, _over_network(url, item.silence_s)))
     places = [device.place for device in devices if not device.place.startswith(_NETWORK)]
     for place in places:
         if places.count(place) > 1:
             raise SettingsError(f'two sources have the port "{place}".')
     return devices
+
+
+def _over_network(url: str, silence_s: float) -> float | None:
+    """Only there does silence mean that the link is lost."""
+    return silence_s if url.startswith(_NETWORK) else None
 
 
 def _url(key: str, port: str | None, folder: Path) -> str:
@@ -79,7 +85,7 @@ def _can(can: Can, talker: Talker | None, folder: Path, clock: Clock) -> Device:
             raise SettingsError(f"can.bitrate: slcan allows {', '.join(map(str, BITRATES))}, not {can.bitrate}.")
         url = _url("can.channel", can.channel, folder)
         opener = partial(SlcanPort, url, can.bitrate, can.requests, clock.stepped)
-        return Device("can", url, opener, talker, 10 if url.startswith(_NETWORK) else None)
+        return Device("can", url, opener, talker, _over_network(url, _CAN_SILENCE_S))
     if clock.stepped:
         raise SettingsError('clock.stepped needs can.interface = "slcan".')
     if can.interface.lower() == "socketcan":

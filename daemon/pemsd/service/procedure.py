@@ -25,12 +25,13 @@ def with_procedure(status: Json, setup: Setup, day: Day, now_ns: int) -> Json:
     due_ns = [due for by_hand in (False, True) if (due := day.zero_check_due_ns(by_hand)) is not None]
     finished_s = day.finished_s
     post_test_until_s = None if finished_s is None or end_s is None else end_s + setup.rules.drift.post_test_within_s
+    described = check.describe(now_ns) if check else None
     status["procedure"] = {
         "step": step,
-        "text": check.describe(now_ns)["text"] if check else _NEXT[step],
+        "text": described["text"] if described else _NEXT[step],
         "allowed": [action for action in ACTIONS if not day.refusal(action)],
         "checklist": checklist,
-        "gas_check": check.describe(now_ns) if check else None,
+        "gas_check": described,
         "lacking": lacking,
         "doubts": _doubts(status, setup),
         "zero_check_in_s": _left_s(min(due_ns) / SECOND_NS if due_ns else None, now_s),

@@ -19,7 +19,7 @@ from pemsd.service.session import Session
 from pemsd.service.tail import adopt_tail
 from pemsd.settings.setup import Setup
 
-_LOOK_S = 0.25
+_LOOK_S, _JOIN_AGAIN_S = 0.25, 5.0
 log = logging.getLogger(__name__)
 
 
@@ -134,7 +134,7 @@ class Restart:
         except (OSError, PemsdError) as error:
             log.error("%s cannot be resumed yet: %s", test.folder, error)
             session.copies = None
-            await asyncio.sleep(20 * _LOOK_S)
+            await asyncio.sleep(_JOIN_AGAIN_S)
             return False
         if logger.session is not session:
             return False

@@ -15,7 +15,8 @@ from pemsd.service import folders
 from pemsd.service.final_pass import run_final_pass
 from pemsd.service.session import Session
 
-_LOOK_S, _AGAIN_S, _LONGEST_WAIT_S = 0.02, 5.0, 600.0
+_LOOK_S, _LOOK_AT_FAILED_DISK_S = 0.02, 0.5
+_AGAIN_S, _LONGEST_WAIT_S = 5.0, 600.0
 _TRIES = 3
 log = logging.getLogger(__name__)
 Publish = Callable[[str, Json], None]
@@ -55,16 +56,18 @@ class Results:
     async def _end(
         self, folder: Path, session: Session | None, closed: bool, outcome: asyncio.Future[Json | None]
     ) -> None:
-        if session and not await self.complete(session, lambda: _settle(outcome, None)):
-            return
         if session:
+            if not await self.complete(session, lambda: _settle(outcome, None)):
+                return
             await session.follower.write(folder / "live")
-        tries, wait_s = 0, _AGAIN_S
+        result, tries, wait_s = None, 0, _AGAIN_S
         while segment_paths(folder) and not (result := await self._write(folder)):
             _settle(outcome, None)
             if self._stopping.is_set():
                 return
-            if (tries := tries + (not self._disk_in_trouble())) >= _TRIES:
+            if not self._disk_in_trouble():
+                tries += 1
+            if tries >= _TRIES:
                 break
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), wait_s)
@@ -72,8 +75,7 @@ class Results:
         if closed:
             with suppress(OSError):
                 folders.remove_mark(folder)
-        if folder.name not in self.failures and segment_paths(folder):
-            assert result
+        if result:
             log.info("Verdict: %s. The result is in %s", result["verdict"], folder)
             if _is_a_test(result) or not (closed or self.last):
                 self._announce(folder, result)
@@ -92,7 +94,7 @@ class Results:
                 delayed()
             if self._stopping.is_set():
                 recorder.close(give_up=True)
-            await asyncio.sleep(_LOOK_S * (25 if recorder.error else 1))
+            await asyncio.sleep(_LOOK_AT_FAILED_DISK_S if recorder.error else _LOOK_S)
         if recorder.error:
             log.error("%s: its last records are lost: %s", session.folder, recorder.error)
         else:

@@ -9,10 +9,10 @@ from pemsd.columns import SECOND_NS
 from pemsd.errors import PemsdError
 from pemsd.links.clock import Clock
 from pemsd.recording.reader import segment_paths
-from pemsd.recording.records import MAX_LENGTH_H, Batch, Event
+from pemsd.recording.records import Batch, Event
 from pemsd.recording.segment import Segment
 from pemsd.recording.writer import Origin
-from pemsd.service.day import CLOSE_AFTER_FINISH_S
+from pemsd.service.day import CLOSE_AFTER_FINISH_S, CLOSE_AT_LATEST_S
 from pemsd.service.folders import Mark, read_mark
 from pemsd.settings.setup import Setup, rewired
 
@@ -20,7 +20,6 @@ from pemsd.settings.setup import Setup, rewired
 WAIT_FOR_GPS_S = 15 * 60
 _WAIT_WITH_SET_CLOCK_S = 20
 _CLOCKS_AGREE_S = 2
-_LATEST_RESUMPTION_S = (MAX_LENGTH_H - 1) * 3600
 _LEAST_PAUSE_NS = 1_000_000
 
 
@@ -76,7 +75,7 @@ class OpenTest:
     def goes_on_after(self, pause: Pause) -> bool:
         longest_s = self.recorded.settings.test.engine_off_min * 60
         finished_s = self.mark.finished_s
-        closes_s = _LATEST_RESUMPTION_S if finished_s is None else finished_s + CLOSE_AFTER_FINISH_S
+        closes_s = CLOSE_AT_LATEST_S if finished_s is None else finished_s + CLOSE_AFTER_FINISH_S
         longest_s = min(longest_s, closes_s - self.last_tick_ns / SECOND_NS)
         return pause.length_ns is not None and pause.length_ns < longest_s * SECOND_NS
 
