@@ -360,9 +360,9 @@ def test_a_position_that_stays_for_over_200_m_is_lost(frozen_s, lost_s, status):
     assert result["checks"]["odometer"]["value"] == pytest.approx(0, abs=0.01)
 
 
-def test_a_position_that_never_moves_is_lost_from_where_the_vehicle_moves_off():
-    made = trip().put("vehicle_speed_kmh", 0, until_s=110).put("latitude_deg", 48)
-    assert result_of(made)["checks"]["gps_loss"]["value"] == pytest.approx(100 * (2200 - 101) / 2200)
+def test_a_position_that_has_never_moved_warns_and_voids_nothing():
+    checks = result_of(trip().put("latitude_deg", 48))["checks"]
+    assert (checks["gps_loss"]["value"], checks["odometer"]["status"]) == (0, WARN)
 
 
 def test_a_position_that_stays_at_a_stop_or_is_coarse_or_slow_is_not_frozen():

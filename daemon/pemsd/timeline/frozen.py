@@ -31,12 +31,15 @@ class FrozenFixes:
         return frozen
 
     def _repeated_for_m(self, block: Columns) -> Floats:
-        """For each sample that has the last fix's position, the distance driven since that first came."""
+        """For each sample that has the last fix's position, the distance driven since that first came.
+
+        A position that has never moved may be a table's stand-in. It stays, and the odometer check warns of it.
+        """
         speed_kmh = or_else(first_of(block, "vehicle_speed_kmh", "gps_speed_kmh"), 0)
         driven_m = running_sum(np.maximum(speed_kmh, 0) * self._step_s / 3.6, self._driven_m)
         fixed, position = measured(block), np.array([column(block, "latitude_deg"), column(block, "longitude_deg")])
         fixes = np.array(list(map(carry_forward, np.where(fixed, position, np.nan), self._last_fix)))
-        changed = fixed & (np.diff(fixes, prepend=np.array(self._last_fix)[:, None]) != 0).any(axis=0)
+        changed = fixed & (np.abs(np.diff(fixes, prepend=np.array(self._last_fix)[:, None])) > 0).any(axis=0)
         changed_at_m = carry_forward(np.where(changed, driven_m, np.nan), self._changed_at_m)
         self._last_fix, self._driven_m, self._changed_at_m = tuple(fixes[:, -1]), driven_m[-1], changed_at_m[-1]
         return np.where((position == fixes).all(axis=0), driven_m - changed_at_m, np.nan)
