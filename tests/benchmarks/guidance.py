@@ -75,7 +75,7 @@ def drive_trips(first_seed, trips, jobs):
         ("The final pass differed on validity", "other_validity", 1),
         ("The final pass gave another verdict", "other_verdict", 1),
         ("New instructions a trip", "announcements", trips),
-        ('"Move on" or "finish" taken back, a trip', "recalls", trips),
+        ('"Move on", "pull in" or "finish" taken back, a trip', "recalls", trips),
         ("The wait moved by more than 5 minutes, a trip", "jumps", trips),
     ):
         print(f"{title:62}{round(guided[key] / per, 2):>10g}{round(by_timetable[key] / per, 2):>10g}")

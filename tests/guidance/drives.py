@@ -56,7 +56,7 @@ class Drive:
         counts = Counter()
         for before, after in pairwise(seen["instruction"] for _, seen, _ in self.moments):
             counts["announcements"] += any(before[key] != after[key] for key in ("action", "part", "pace", "load"))
-            if after["action"] == "stay" and before["action"] in ("move_on", "finish"):
+            if after["action"] == "stay" and before["action"] in ("move_on", "pull_in", "finish"):
                 counts["recalls"] += before["part"] != after["part"]
             if after["action"] == before["action"] == "stay" and after["part"] == before["part"]:
                 counts["jumps"] += abs(after["from_min"] - before["from_min"]) > 5

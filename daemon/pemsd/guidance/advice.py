@@ -5,13 +5,14 @@ from typing import Generic, TypeVar
 
 from pemsd.columns import Columns, Json
 from pemsd.conformity.checks.base import FAIL
-from pemsd.guidance.demands import Band
+from pemsd.guidance.demands import URBAN, Band
 from pemsd.guidance.forecast import make_forecast
 from pemsd.guidance.journey import Journey
 from pemsd.guidance.manner import ask_load, ask_pace, must_save_work
-from pemsd.guidance.planner import make_plan
+from pemsd.guidance.planner import make_plan, must_leave_early
 
 _SETTLES_S = 120
+_REACHES_A_STOP_S = 360
 # A deadline moves only by more than this: seconds, and a share of the time that is left.
 _EARLIER, _LATER = (60, 0.2), (90, 0.3)
 _DEADLINE_SETTLES = 0.1  # of the time that is left
@@ -38,6 +39,7 @@ class Advice:
     started: bool
     part: int
     leaving: bool
+    heads_for_stop_s: float | None  # since when, before the route is complete
     next_part: int | None  # None where leaving ends the trip
     from_s: Held[float]  # on the samples' clock, as is `to_s`
     to_s: Held[float]
@@ -60,7 +62,7 @@ class Advice:
 
 def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Json, now_s: float) -> Advice:
     same = before if before and before.fits(journey) else None
-    finishing = bool(same and same.leaving and same.next_part is None)
+    finishing = bool(same and ((same.leaving and same.next_part is None) or same.heads_for_stop_s is not None))
     forecast = make_forecast(journey, samples, checks, finishing)
     plan = make_plan(journey.demands, forecast)
     from_s, to_s = (Held(now_s + stay_s) for stay_s in plan.stay_s)
@@ -73,23 +75,29 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
     may_leave = plan.may_leave and (plan.next_part is not None or _route_is_complete(journey, checks))
     waits_s = (from_s.value - now_s, plan.stay_s[0])  # as shown, and as just planned
     due = min(waits_s) <= 0 and max(waits_s) <= _SETTLES_S
-    leaving = may_leave and (due or bool(same and same.leaving))
-    pace = same.pace if same else Held[str | None](None)
+    heads_s = same.heads_for_stop_s if same else None
+    if heads_s is None or now_s - heads_s > _REACHES_A_STOP_S:
+        heads_s = now_s if not may_leave and must_leave_early(journey.demands, forecast, plan) else None
+    leaving = may_leave and (due or heads_s is not None or bool(same and same.leaving))
     more = ask_load(journey, forecast, plan, same.load.value if same else None)
     load = same.load.then(more, now_s) if same else Held(more)
+    asked = same.pace.value if same else None
+    wanted = ask_pace(journey, forecast, plan, asked, load.value)
+    pace = same.pace.then(wanted, now_s, _SETTLES_S / (1 if journey.part == URBAN else 2)) if same else Held(wanted)
     outlook = "tight" if plan.outlook == "poor" and forecast.uncounted_s else plan.outlook  # too early to say
     test_s = journey.samples * journey.step_s + plan.left_s
     return Advice(
         started=bool(journey.samples),
         part=journey.part,
         leaving=leaving,
+        heads_for_stop_s=heads_s,
         next_part=same.next_part if same and same.leaving and leaving else plan.next_part,
         from_s=from_s,
         to_s=to_s,
         counts_from_s=now_s + forecast.uncounted_s,
-        pace=pace.then(ask_pace(journey, forecast, plan, pace.value, load.value), now_s),
+        pace=pace,
         load=load,
-        saves_work=same.saves_work if same and pace.value == "slower" else must_save_work(plan, False),
+        saves_work=same.saves_work if same and asked == "slower" else must_save_work(plan, False),
         outlook=before.outlook.then(outlook, now_s) if before and before.started else Held(outlook),
         trip_s=_steady_total(same.trip_s, plan.trip_s) if same else plan.trip_s,
         test_s=_steady_total(same.test_s, test_s) if same else test_s,

@@ -8,6 +8,7 @@ from pemsd.conformity.evaluation import missing_settings
 
 URBAN, RURAL, MOTORWAY = range(3)
 Band = tuple[float, float]
+_LIGHT_MOTORWAY_KMH = 90  # the lowest mean of a vehicle that has no speed limiter
 _LEAST_USUAL_WHTC_H = 0.06  # WHTC work over maximum power; the cycle's half hour at 12 % load
 
 
@@ -29,6 +30,7 @@ class Demands:
     dropped_share: float  # of the valid windows, by the percentile
     gps_loss_share: float
     needs_urban_window: bool
+    urban_window_for_each: bool  # pollutant, rather than for NOx
     needs_cold_window: bool
 
     @property
@@ -39,6 +41,14 @@ class Demands:
     def scale(self) -> float:
         """Below 1 for a rehearsal with a shrunken WHTC work, whose margins must shrink with it."""
         return min(1.0, self.whtc_kwh / self.max_power_kw / _LEAST_USUAL_WHTC_H)
+
+
+def catch_up_kmh(band_kmh: Band) -> Band:
+    """The mean speeds asked of a driver who is too slow, and of one who is too fast."""
+    low, high = band_kmh
+    if math.isinf(high):
+        return low + (15 if low >= _LIGHT_MOTORWAY_KMH else 10), low + 5
+    return low + (high - low) / 3, high - (high - low) / 3
 
 
 def find_demands(course: Course) -> Demands:
@@ -64,5 +74,6 @@ def find_demands(course: Course) -> Demands:
         dropped_share=1 - rules.windows.percentile / 100,
         gps_loss_share=rules.gps_loss.limit_pct / 100,
         needs_urban_window=rules.urban_windows.pollutants != "none",
+        urban_window_for_each=rules.urban_windows.pollutants == "each",
         needs_cold_window=rules.cold_warm_windows.applies,
     )

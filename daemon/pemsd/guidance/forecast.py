@@ -1,7 +1,7 @@
 """How the trip may go on, judged by the power seen so far. It steers the instruction, and never the state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,10 @@ _RECENT_S, _RECENT_WEIGHT = 600, 0.25
 _COOLANT_TREND_S, _USUAL_WARMING_KS, _SLOWEST_WARMING_KS = 240, 0.07, 0.015
 _NEVER_HOT_AFTER_S = 3600
 _WITH_MORE_LOAD = 1.1  # times the least power of a valid window
-_RUN_OUT_S, _RUN_OUT_KMH = 120, 20
+# The way to a place to stop: first to the next exit, and then slowly, with this share of the power.
+_TO_THE_EXIT_S, _RUN_OUT_S, _RUN_OUT_KMH, _RUN_OUT_LOAD = 70, 120, 20, 0.3
+_LEAST_RUN_OUT_S = 100
+_YIELDS_FROM = (0.97, 1.03)  # times the WHTC work, in the longest valid window
 _KNOTS = 32
 
 
@@ -50,7 +53,10 @@ class Forecast:
     cold_s: float  # until the vehicle may leave town
     urban_window_s: float  # in town, until a valid urban window closes
     urban_windows_s: float  # of window starts that have given one
-    run_out_kmh_s: float  # the distance that the last part's mean loses on the way to a place to stop
+    urban_yield: float  # the share of further time in town that gives more of them
+    run_out_s: float  # on the way to a place to stop
+    run_out_kwh: float
+    run_out_kmh_s: float  # the distance that the last part's mean loses by it
     test_s: float
     gps_loss_s: float
     diluting_s: list[float]  # the lengths of test that would allow the lost positions, and the lost signals
@@ -64,7 +70,8 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: b
     latest_s = max(course.rules.trip_start.latest_s - journey.samples * step_s, step_s)
     uncounted_s = 0.0 if course.trip.start.time_s is not None else min(cold_s or math.inf, latest_s)
     gps_loss_s = (checks["gps_loss"]["value"] or 0) / 100 * journey.samples * step_s
-    run_out_kmh_s = max(demands.mean_kmh[demands.used[-1]][0] - _RUN_OUT_KMH, 0) * _RUN_OUT_S * demands.scale
+    ahead = demands.scale / (4 if finishing else 1)  # of the run-out, which may have begun
+    last = demands.used[-1]
     weak_kw = np.minimum(power_kw, _power_kw(journey, _WEAKNESS_CARRIES_OVER)[0])
     cautious_kw = weak_kw * (1 - doubt / 2)
     return Forecast(
@@ -80,13 +87,34 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: b
         cold_s=max(cold_s, uncounted_s),
         urban_window_s=_until_urban_window_s(journey, float(power_kw[URBAN]), uncounted_s if journey.warm else cold_s),
         urban_windows_s=course.methods["work"].ranking.urban_count * step_s,
-        run_out_kmh_s=run_out_kmh_s / (4 if finishing else 1),  # it may have begun
+        urban_yield=_urban_yield(journey),
+        run_out_s=ahead * (_TO_THE_EXIT_S + _RUN_OUT_S),
+        run_out_kwh=ahead * (_TO_THE_EXIT_S + _RUN_OUT_LOAD * _RUN_OUT_S) * power_kw[last] / 3600,
+        run_out_kmh_s=ahead * _RUN_OUT_S * max(demands.mean_kmh[last][0] - _RUN_OUT_KMH, 0),
         test_s=journey.samples * step_s,
         gps_loss_s=gps_loss_s,
         diluting_s=_diluting_s(journey, gps_loss_s),
         windows=[
             _windows(journey, "work", demands.whtc_kwh, cautious_kw),
             _windows(journey, "co2", demands.whtc_co2_kg, cautious_kw * _co2_per_kwh(journey)),
+        ],
+    )
+
+
+def with_the_run_out(forecast: Forecast, scale: float) -> Forecast:
+    """As if the shortest way to a place to stop had been driven already."""
+    time_s = _LEAST_RUN_OUT_S * scale
+    loaded_s = _RUN_OUT_LOAD * time_s
+    work_kwh = float(forecast.power_kw[forecast.part]) * loaded_s / 3600
+    return replace(
+        forecast,
+        done_s=forecast.done_s + time_s * (np.arange(3) == forecast.part),
+        work_kwh=forecast.work_kwh + work_kwh,
+        run_out_s=max(forecast.run_out_s - time_s, 0),
+        run_out_kwh=max(forecast.run_out_kwh - work_kwh, 0),
+        test_s=forecast.test_s + time_s,
+        windows=[
+            replace(item, closed=item.closed + loaded_s, valid=item.valid + loaded_s) for item in forecast.windows
         ],
     )
 
@@ -145,6 +173,15 @@ def _until_urban_window_s(journey: Journey, power_kw: float, wait_s: float) -> f
     needed_s = (demands.whtc_kwh - (before_kwh[-1] - before_kwh)) * 3600 / power_kw
     in_time = (now - starts) * journey.step_s + needed_s < demands.longest_window_s
     return wait_s + max(float(needed_s[in_time].min()), journey.step_s)
+
+
+def _urban_yield(journey: Journey) -> float:
+    """Judged by the window that closes now, once there is one."""
+    now = journey.evaluated_samples
+    if now - journey.town_from < journey.longest_window or not journey.course.methods["work"].ranking.urban_count:
+        return 1.0
+    held_kwh = np.ptp(journey.work_before_kwh(np.array([now - journey.longest_window, now])))
+    return float(np.interp(held_kwh / journey.demands.whtc_kwh, _YIELDS_FROM, (0, 1)))
 
 
 def _diluting_s(journey: Journey, gps_loss_s: float) -> list[float]:

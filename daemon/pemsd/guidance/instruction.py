@@ -4,8 +4,7 @@ import math
 
 from pemsd.columns import Json, number
 from pemsd.guidance.advice import Advice
-from pemsd.guidance.demands import URBAN, Demands
-from pemsd.guidance.planner import catch_up_kmh
+from pemsd.guidance.demands import URBAN, Demands, catch_up_kmh
 from pemsd.guidance.words import minutes
 from pemsd.timeline.zones import PARTS
 
@@ -29,6 +28,9 @@ def start(demands: Demands) -> Json:
 
 def drive(advice: Advice, demands: Demands, now_s: float) -> Json:
     to_min = _rounded(math.floor((advice.leave_s[1] - now_s) / 60 + 0.5))
+    if not advice.leaving and advice.heads_for_stop_s is not None:
+        text = "Drive to a place to stop now, and keep the engine running. The way there completes the route."
+        return plain("pull_in", text) | {"below_kmh": demands.top_kmh[advice.part]}
     if not advice.leaving:
         from_min = _rounded(max(math.ceil((advice.leave_s[0] - now_s) / 60), 1))
         return _stay(advice, demands, from_min, max(to_min, from_min))

@@ -1,5 +1,7 @@
 """When to ask for another pace, or for more load. What has been asked stands until there is room to spare."""
 
+import numpy as np
+
 from pemsd.guidance.demands import MOTORWAY, URBAN, Demands
 from pemsd.guidance.forecast import Forecast
 from pemsd.guidance.journey import Journey
@@ -16,8 +18,9 @@ _MOST_TOWN_LOAD = 0.35  # of maximum power
 _SLOW_WARM_UP_S = 1500
 _WEAK = 1.1  # times the least power of a valid window
 _SOON_S = 180  # before the mean begins to count, for a pace is asked only after a while
-# Above the lowest mean. A light vehicle has no speed limiter, so it catches up faster on the motorway.
-_CATCHES_UP_KMH, _LIGHT_MOTORWAY_KMH = (6.0, 12.0), 90
+_SAVING_KMH = 3.0  # above the lowest mean: what is expected with a slower pace asked
+_JAMS_IN_HAND = ((0.3, 2.3), (0.1, 1))  # by the slack to the upper work limit
+_LEAST_WORK_ON, _LEAST_WORK_OFF = 0.95, 2.0  # the slack to the lower one, for more load
 _JAM_S, _IN_A_JAM_KMH = (0, 200, 220), 25.0  # a hold-up, by part
 _SLOWED_KMH, _FREE_KMH = 6.0, 3.0  # below the town's highest mean: what is expected with that pace asked, and with none
 _WINDOW_FIRST_KMH = 3.0  # above it
@@ -35,9 +38,9 @@ def ask_pace(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None
         return None
     if part == URBAN and load:
         return _pace_for_power(demands, forecast, plan, asked)
-    if part != URBAN and must_save_work(plan, asked == "slower"):
-        return _pace_to_save_work(demands, forecast, plan, asked)
     lacks_windows = plan.valid_share < demands.valid_share + (_WINDOWS_OFF if asked == "faster" else _WINDOWS_ON)
+    if part != URBAN and must_save_work(plan, asked == "slower") and not (load and lacks_windows):
+        return _pace_to_save_work(demands, forecast, plan, asked)
     if load and lacks_windows and mean_kmh < high - _NEAR_KMH - _RELEASE_KMH * (1 + (asked != "faster")):
         return "faster"
     if seen_s < _JUDGED_AFTER_S * demands.scale:
@@ -75,15 +78,16 @@ def _pace_for_power(demands: Demands, forecast: Forecast, plan: Plan, asked: str
 
 
 def _pace_to_save_work(demands: Demands, forecast: Forecast, plan: Plan, asked: str | None) -> str | None:
-    """Air drag is work, and the shares do not let a part be cut short. Distance for one jam is kept in hand."""
+    """Air drag is work, and the shares do not let a part be cut short. Some distance is kept in hand for a jam."""
     part = forecast.part
     low = demands.mean_kmh[part][0]
-    end_kmh, time_s = _at_the_end(forecast, plan.stay_s[0], low + _CATCHES_UP_KMH[low >= _LIGHT_MOTORWAY_KMH])
+    end_kmh, time_s = _at_the_end(forecast, plan.stay_s[0], low + _SAVING_KMH)
     spare_kmh_s = (end_kmh - low) * time_s - forecast.run_out_kmh_s * (part == demands.used[-1])
     jams = spare_kmh_s / (_JAM_S[part] * (low - _IN_A_JAM_KMH) * demands.scale)
-    if jams > (1 if asked == "slower" else 1.5):
+    wanted = np.interp(plan.work_slack, *_JAMS_IN_HAND)
+    if jams > wanted + (-0.2 if asked == "slower" else 0.1):
         return "slower"
-    return "faster" if jams < (0.9 if asked == "faster" else 0.5) else None
+    return "faster" if asked == "faster" or jams < 0 else None
 
 
 def ask_load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None) -> str | None:
@@ -101,6 +105,8 @@ def ask_load(journey: Journey, forecast: Forecast, plan: Plan, asked: str | None
     if in_town and too_fast and not (forecast.urban_window_s or forecast.cold_s) and demands.needs_urban_window:
         return None  # the window has closed, and the mean must come down
     if in_town and (slow_to_warm or (windows_take_too_long and can_do_more)):
+        return "more"
+    if not in_town and plan.least_work_slack < (_LEAST_WORK_OFF if asked else _LEAST_WORK_ON):
         return "more"
     spare_share = plan.valid_share - demands.valid_share
     if spare_share < (_WINDOWS_ON if asked else _WINDOWS_ON / 4):

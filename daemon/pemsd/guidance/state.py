@@ -1,7 +1,7 @@
 """The three states, and the reasons for each."""
 
 from pemsd.columns import Json
-from pemsd.conformity.checks.base import FAIL
+from pemsd.conformity.checks.base import FAIL, NOT_ASSESSED
 from pemsd.conformity.limits import LABELS
 from pemsd.guidance.words import Reason
 
@@ -29,7 +29,13 @@ def describe_state(
         state, headline, reasons = CANNOT_BE_RESCUED, "Cannot be rescued", proofs
     elif figures["verdict"] in ("pass", "fail"):
         state, headline = VALID_IF_STOPPED, "Valid so far" if finished else "Valid if stopped now"
-        reasons = [Reason("post_test", "Subject to the post-test zero and span checks.")]
+        checked = finished and figures["checks"]["drift"]["status"] != NOT_ASSESSED
+        remains = (
+            "the final result, which follows when the test is closed"
+            if checked
+            else "the post-test zero and span checks"
+        )
+        reasons = [Reason("post_test", f"Subject to {remains}.")]
         if names := [LABELS.get(key, key.replace("_", " ")) for key in figures["unassessed"] if key != "drift"]:
             reasons.append(Reason("unassessed", f"Not assessed: {', '.join(names)}."))
     else:

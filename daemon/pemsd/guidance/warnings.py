@@ -160,7 +160,7 @@ def _prospects(scene: Scene) -> Iterator[Caution]:
         text = "The exhaust does not match the fuel used. Have the engineer check the probe and the delays."
         yield Caution("fuel_consistency", NOTICE, text)
     poor = scene.advice and scene.advice.outlook.value == "poor"
-    if poor and scene.journey.work_is_whole and scene.instruction["action"] != "finish":
+    if poor and scene.journey.work_is_whole and scene.instruction["action"] not in ("pull_in", "finish"):
         yield Caution("outlook", NOTICE, "At this rate the test will not be valid. Ask the engineer.")
 
 

@@ -17,7 +17,7 @@ class GuidedDriver:
         instruction = guidance["instruction"]
         if instruction["part"]:
             self._road = _ROADS.index(instruction["part"])
-        elif instruction["action"] in ("finish", "abandon"):
+        elif instruction["action"] in ("pull_in", "finish", "abandon"):
             self._road = None
         if instruction["action"] == "stay":
             self._manner = Manner(instruction["pace"], instruction["load"] == "more")

@@ -5,7 +5,7 @@ import { byId, fill, html } from "./dom.js";
 import { icon, marked } from "./icons.js";
 import { PARTS, STATE_TONES, duration, fixed, range, sourceName, sourceTone } from "./words.js";
 
-const PICTURES = { wait: "wait", finish: "finish", done: "finish", abandon: "bad" };
+const PICTURES = { wait: "wait", pull_in: "finish", finish: "finish", done: "finish", abandon: "bad" };
 const TAGS = { current: "now", done: "done" };
 const FIGURE = /((?:for )?\d+(?: to \d+)? (?:km\/h|(?:more )?minutes?))/;
 const MOST_WARNINGS = 2;
@@ -40,7 +40,7 @@ function pictureAndText({ phase, guidance: { instruction } }) {
 
 /** Of an old instruction only the speed limit is worth keeping: breaking it cannot be undone. */
 function meanwhile({ guidance: { instruction } }) {
-  const limitKmh = instruction.action === "stay" && instruction.below_kmh;
+  const limitKmh = ["stay", "pull_in"].includes(instruction.action) && instruction.below_kmh;
   return limitKmh
     ? `No guidance. Stay below ${limitKmh} km/h until it is back.`
     : "No guidance. Tell the engineer if this lasts.";
