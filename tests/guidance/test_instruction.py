@@ -158,6 +158,37 @@ def test_town_is_not_left_with_its_mean_out_of_range():
     assert {ride.at(time_s)["instruction"]["action"] for time_s in range(2100, 4000, 150)} == {"stay"}
 
 
+def test_town_is_left_sooner_once_it_gives_no_more_valid_windows():
+    def leaves_s(later_kw):
+        made = full_size(power_kw=31)  # the first window closes at 3745 s, and a valid one needs 30 kW
+        ride = Ride(made.scale("engine_torque_nm", np.where(made["time_s"] < 3750, 1, later_kw / 31)))
+        return next(time_s for time_s in range(3750, 7200, 60) if ride.at(time_s)["instruction"]["action"] != "stay")
+
+    assert leaves_s(20) < leaves_s(31)
+
+
+@pytest.mark.parametrize(("power_kw", "actions"), [(80, ["stay", "finish"]), (97, ["stay", "pull_in", "finish"])])
+def test_the_way_to_a_stop_completes_a_route_that_would_be_complete_too_late(power_kw, actions):
+    # The shares hold from 7944 s. At 97 kW the work reaches its limit of 216 kWh only 82 s later.
+    ride = Ride(full_size(power_kw=power_kw, parts_s=(2400, 2000, 3400)))
+    seen = [ride.at(time_s) for time_s in range(7500, 8011, 30)]
+    assert [action for action, _ in groupby(g["instruction"]["action"] for g in seen)] == actions
+    assert {g["state"] for g in seen if g["instruction"]["action"] == "finish"} == {"valid_if_stopped"}
+
+
+def test_work_near_its_upper_limit_asks_for_the_lowest_motorway_speed():
+    # The shortest trip that the shares allow takes 7934 s: 176 kWh at 80 kW, and 214 of at most 216 at 97.
+    seen = [Ride(full_size(power_kw=kw, parts_s=(2400, 2000, 3400))).at(6000)["instruction"] for kw in (80, 97)]
+    assert [instruction["pace"] for instruction in seen] == [None, "slower"]
+    assert seen[1]["text"].endswith("Slow down to average 75 km/h.")
+
+
+def test_lost_positions_make_the_trip_longer():
+    rides = [Ride(full_size(power_kw=70).blank("latitude_deg", 300, 300 + lost_s)) for lost_s in (0, 200)]
+    waits_min = [ride.at(1800)["instruction"]["from_min"] for ride in rides]
+    assert waits_min[1] > waits_min[0]
+
+
 def test_tunnels_are_named_before_the_start():
     assert Ride(trip()).at(5)["instruction"]["text"].endswith("Avoid tunnels on the whole trip.")
 

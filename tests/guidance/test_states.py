@@ -132,6 +132,13 @@ def test_after_finish_nothing_is_left_to_drive(finish_s, state, headline):
     assert (guidance["state"], guidance["headline"], guidance["instruction"]["action"]) == (state, headline, "done")
 
 
+@pytest.mark.parametrize(("post", "remains"), [({}, "post-test zero and span"), ({"post_span": 905}, "final result")])
+def test_after_finish_the_state_names_only_what_remains(post, remains):
+    responses = {"full_scale": 1000, "span_gas": 900, "pre_zero": 0, "pre_span": 900, "post_zero": 0} | post
+    guidance = Ride(trip().set("gas", nox_ppm=responses).put("finished", 1, 2200)).at()
+    assert remains in guidance["reasons"][0]["text"]
+
+
 def test_a_gap_that_other_delays_might_shorten_is_an_alarm_and_no_proof():
     guidance = Ride(trip().blank("nox_ppm", 400, 431)).at(600)
     assert (guidance["state"], warning(guidance, "data_gaps")) == ("not_valid_yet", "alarm")
