@@ -12,8 +12,9 @@ import numpy as np
 from pemsd.columns import SECOND_NS
 from pemsd.protocols import diagnostics, transport
 from pemsd.protocols.signals import bind, pgn_of
+from pemsd.recording.frames import FRAME, FrameFlag
 from pemsd.recording.reader import open_recording
-from pemsd.recording.records import FRAME, Batch, FrameFlag, merge_batches
+from pemsd.recording.records import Batch, merge_batches
 from pemsd.recording.segment import Segment
 from pemsd.recording.writer import Origin, SegmentWriter
 from pemsd.settings.setup import load_setup

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pemsd.recording.records import unpack_frames
+from pemsd.recording.frames import unpack_frames
 from pemsim.wire import nmea
 from tests.daemon import Terminal
 

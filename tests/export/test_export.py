@@ -9,7 +9,8 @@ from shapely.geometry import shape
 
 from pemsd.errors import PemsdError
 from pemsd.logs import open_logs
-from pemsd.recording.records import Batch, Frame, FrameFlag, Transfer, pack_frames
+from pemsd.recording.frames import Frame, FrameFlag, pack_frames
+from pemsd.recording.records import Batch, Transfer
 from tests.recording.support import ORIGIN, records, write
 from tests.roads.drives import cut, drive_along
 from tests.roads.support import BENT, BENT_GAP, bent_drive, evaluate, osm_text, pemsd, record, result_in, save, way

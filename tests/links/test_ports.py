@@ -16,8 +16,8 @@ from pemsd.links.python_can import PythonCanPort
 from pemsd.links.serial_port import SerialPort
 from pemsd.links.slcan import SlcanParser, SlcanPort
 from pemsd.logs.messages import to_row
+from pemsd.recording.frames import Frame
 from pemsd.recording.journal import Journal
-from pemsd.recording.records import Frame
 from pemsd.service.devices import find_devices
 from pemsd.settings.setup import build_setup
 from tests.daemon import PATIENCE_S, Terminal, wait_for

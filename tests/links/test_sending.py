@@ -1,7 +1,7 @@
 """What the running daemon puts on the vehicle's bus."""
 
+from pemsd.recording.frames import unpack_frames
 from pemsd.recording.reader import open_recording
-from pemsd.recording.records import unpack_frames
 from pemsim.wire.slcan import Listener
 from tests.daemon import Daemon
 from tests.links.devices import SETTINGS, Bench

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import reduce
 
 from pemsd.logs import open_logs
-from pemsd.recording.records import unpack_frames
+from pemsd.recording.frames import unpack_frames
 
 S = 1_000_000_000
 NOON = datetime(2024, 5, 6, 12, tzinfo=UTC).timestamp()

@@ -6,7 +6,7 @@ import pytest
 
 from pemsd.errors import InputError
 from pemsd.logs import log_file
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 from tests.logs.support import NOON, S, candump, read_can, seconds, write
 
 EXTENDED, REMOTE, ERROR, FD, SWITCH, PASSIVE, SENT = FrameFlag

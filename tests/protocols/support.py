@@ -9,7 +9,8 @@ import numpy as np
 
 from pemsd.passes.live import LivePass
 from pemsd.protocols.decoder import Decoder
-from pemsd.recording.records import Batch, Capture, Frame, FrameFlag, pack_frames
+from pemsd.recording.frames import Frame, FrameFlag, pack_frames
+from pemsd.recording.records import Batch, Capture
 from pemsd.settings.setup import build_setup
 
 SECOND_NS = 10**9

@@ -11,7 +11,8 @@ from pemsd.links.slcan import SlcanParser
 from pemsd.protocols.obd_polling import ObdPoller
 from pemsd.protocols.polling import AkPoller
 from pemsd.protocols.requests import Requester
-from pemsd.recording.records import Batch, Frame, Transfer
+from pemsd.recording.frames import Frame
+from pemsd.recording.records import Batch, Transfer
 from pemsd.settings.model import Instrument
 from tests.protocols.support import EEC1, Decoding, bam, batch, converse, engine_configuration, frame, ns, ours, spaced
 

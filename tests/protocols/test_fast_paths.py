@@ -25,7 +25,8 @@ from pemsd.protocols.grouping import Grouper
 from pemsd.protocols.lines import LinesDecoder
 from pemsd.protocols.nmea import NmeaDecoder
 from pemsd.protocols.signals import Field
-from pemsd.recording.records import Event, Transfer, unpack_frames
+from pemsd.recording.frames import unpack_frames
+from pemsd.recording.records import Event, Transfer
 from pemsd.recording.transfers import Transfers
 from pemsd.resources import resource
 from pemsd.settings.model import Instrument

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from pemsd.errors import SettingsError
-from pemsd.recording.records import FrameFlag
+from pemsd.recording.frames import FrameFlag
 from tests.protocols.support import (
     EEC1,
     ZERO_C_K,

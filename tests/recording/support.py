@@ -1,8 +1,9 @@
 import random
 
 from pemsd.columns import SECOND_NS
+from pemsd.recording.frames import Frame, pack_frames, unpack_frames
 from pemsd.recording.reader import open_recording
-from pemsd.recording.records import Batch, Event, Frame, Transfer, pack_frames, unpack_frames
+from pemsd.recording.records import Batch, Event, Transfer
 from pemsd.recording.writer import Origin, SegmentWriter
 from pemsd.settings.setup import build_setup
 

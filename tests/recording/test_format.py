@@ -9,8 +9,9 @@ from mcap.reader import make_reader
 
 from pemsd.columns import SECOND_NS
 from pemsd.recording import codec
+from pemsd.recording.frames import Frame, FrameFlag, join_frames, pack_frames, unpack_frames
 from pemsd.recording.journal import Journal
-from pemsd.recording.records import Batch, Frame, FrameFlag, Transfer, join_frames, pack_frames, unpack_frames
+from pemsd.recording.records import Batch, Transfer
 from pemsd.recording.segment import Segment
 from tests.real_logs import NAMES, real_frames, seconds
 from tests.recording.support import ORIGIN, read, records, second, write

@@ -12,7 +12,8 @@ from typer.testing import CliRunner
 
 from pemsd.cli.main import app
 from pemsd.columns import SECOND_NS
-from pemsd.recording.records import Batch, Frame, Transfer, pack_frames
+from pemsd.recording.frames import Frame, pack_frames
+from pemsd.recording.records import Batch, Transfer
 from pemsd.recording.writer import Origin, SegmentWriter
 from pemsd.roads.filling import fill_gaps
 from pemsd.roads.maps.index import open_map

@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from itertools import pairwise
 
+from pemsd.recording.frames import unpack_frames
 from pemsd.recording.reader import open_recording
-from pemsd.recording.records import unpack_frames
 from pemsim.wire import nmea
 from tests.daemon import Terminal, repeating
 

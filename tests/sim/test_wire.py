@@ -10,7 +10,8 @@ import numpy as np
 import pynmea2
 import pytest
 
-from pemsd.recording.records import FrameFlag, Transfer, pack_frames, unpack_frames
+from pemsd.recording.frames import FrameFlag, pack_frames, unpack_frames
+from pemsd.recording.records import Transfer
 from pemsim.model.analyser import Analyser
 from pemsim.model.day import simulate
 from pemsim.model.grid import Span

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from pemsd.links.clock import Clock
 from pemsd.links.link import Link
+from pemsd.recording.frames import unpack_frames
 from pemsd.recording.journal import Journal
-from pemsd.recording.records import unpack_frames
 from pemsd.service.devices import find_devices
 from pemsd.settings.setup import build_setup
 from tests.daemon import PATIENCE_S, Daemon, free_port

@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from pemsd.logs import open_logs
+from pemsd.recording.frames import Frame, FrameFlag, unpack_frames
 from pemsd.recording.reader import open_recording
-from pemsd.recording.records import Frame, FrameFlag, merge_batches, unpack_frames
+from pemsd.recording.records import merge_batches
 from tests.protocols.support import SECOND_NS, decode, dumped, ours
 from tests.sim.support import read_numbers, replay
 from tests.socketcan import guest, machine

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from pemsd.columns import SECOND_NS
 from pemsd.protocols.nmea import NmeaDecoder
-from pemsd.recording.records import Batch, Capture, Frame, FrameFlag, unpack_frames
+from pemsd.recording.frames import Frame, FrameFlag, unpack_frames
+from pemsd.recording.records import Batch, Capture
 
 _ERROR_BIT = 0x2000_0000
 _EXTENDED, _REMOTE, _ERROR, _FD, _SWITCH, _PASSIVE, _SENT = (

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pemsd.columns import SECOND_NS
 from pemsd.links.clock import Clock
 from pemsd.links.port import Port, Talker
+from pemsd.recording.frames import Frame
 from pemsd.recording.journal import Journal
-from pemsd.recording.records import Frame
 from pemsd.settings.fields import without_login
 
 _RETRY_S = 1.0

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from pemsd.recording.records import Frame
+from pemsd.recording.frames import Frame
 
 
 class Received(NamedTuple):

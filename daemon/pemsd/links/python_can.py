@@ -11,7 +11,7 @@ import can
 
 from pemsd.links.port import Received
 from pemsd.logs.messages import to_row
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 
 # How each driver is told to send neither frames nor acknowledgements. To the others we just send nothing.
 LISTEN_ONLY: dict[str, dict[str, Any]] = {

@@ -8,7 +8,7 @@ from contextlib import suppress
 import serial
 
 from pemsd.links.port import Received
-from pemsd.recording.records import Frame
+from pemsd.recording.frames import Frame
 
 
 class SerialPort:

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from pemsd.links.port import Received
 from pemsd.links.serial_port import SerialPort
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 
 BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000, 1_000_000)
 _FD_SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from pemsd.columns import SECOND_NS
 from pemsd.links.port import Received
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 
 # From linux/socket.h and linux/can/raw.h; Python's socket module lacks them.
 SO_RCVBUFFORCE, SO_TIMESTAMPNS, SO_RXQ_OVFL, _CAN_RAW_ERR_FILTER = 33, 35, 40, 2

@@ -16,7 +16,7 @@ from pemsd.errors import InputError
 from pemsd.logs.clock import Piece
 from pemsd.logs.log_file import CHUNK_BYTES, LogFile
 from pemsd.logs.messages import PIECE_FRAMES, Row, to_row
-from pemsd.recording.records import Frames, pack_frames
+from pemsd.recording.frames import Frames, pack_frames
 
 _BLF_START = struct.Struct("<40x8H")  # year, month, weekday, day, hour, minute, second, millisecond
 _MF4_LOCAL_TIME = 1

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pemsd.columns import SECOND_NS, Bools, Ints
 from pemsd.logs.clock import DAY_NS, MAX_STAMP_S, Piece
 from pemsd.logs.log_file import LogFile
-from pemsd.recording.records import CLASSIC_FRAME, CLASSIC_PAYLOAD, FRAME, MAX_PAYLOAD, FrameFlag, Frames
+from pemsd.recording.frames import CLASSIC_FRAME, CLASSIC_PAYLOAD, FRAME, MAX_PAYLOAD, FrameFlag, Frames
 
 _STAMP = rb"""\s*\(\s*(?:(?P<date>\d{4}-\d\d-\d\d)[ T](?P<hour>\d\d):(?P<minute>\d\d):)?
     (?P<second>\d{1,10})(?:[.,](?P<fraction>\d{1,9})\d*)?\)\s+"""

@@ -12,7 +12,8 @@ from pemsd.hashing import sha256_of
 from pemsd.logs import join
 from pemsd.logs.clock import MAX_LENGTH_NS, Records
 from pemsd.logs.log import Log, Pass, survey
-from pemsd.recording.records import FRAME, MAX_LENGTH_H, Batch, Capture, Progress, Transfer
+from pemsd.recording.frames import FRAME
+from pemsd.recording.records import MAX_LENGTH_H, Batch, Capture, Progress, Transfer
 
 BATCH_NS = 300 * SECOND_NS
 

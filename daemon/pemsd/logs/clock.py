@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from pemsd.columns import SECOND_NS, Ints
 from pemsd.logs.log_file import LogFile
-from pemsd.recording.records import CLASSIC_FRAME, FRAME, MAX_LENGTH_H, join_frames
+from pemsd.recording.frames import CLASSIC_FRAME, FRAME, join_frames
+from pemsd.recording.records import MAX_LENGTH_H
 
 HOUR_NS = 3600 * SECOND_NS
 DAY_NS = 24 * HOUR_NS

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from pemsd.columns import SECOND_NS
 from pemsd.logs.clock import MAX_STAMP_S
-from pemsd.recording.records import MAX_PAYLOAD, FrameFlag
+from pemsd.recording.frames import MAX_PAYLOAD, FrameFlag
 
 if TYPE_CHECKING:
     from can import Message

@@ -20,7 +20,7 @@ from pemsd.columns import SECOND_NS
 from pemsd.logs.clock import DAY_NS, Piece
 from pemsd.logs.log_file import LogFile
 from pemsd.logs.messages import Row, to_row
-from pemsd.recording.records import pack_frames
+from pemsd.recording.frames import pack_frames
 
 # A note counts the damaged lines; python-can would also print each of them, several times over.
 for _name in ("can.io.asc", "can.io.trc"):

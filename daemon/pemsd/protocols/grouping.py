@@ -8,7 +8,7 @@ import numpy as np
 
 from pemsd.columns import Ints
 from pemsd.protocols.signals import ELEVEN_BIT, Field, Group
-from pemsd.recording.records import CLASSIC_PAYLOAD, KIND_WORD, MAX_PAYLOAD, PAYLOAD_WORD, FrameFlag, Frames, words_of
+from pemsd.recording.frames import CLASSIC_PAYLOAD, KIND_WORD, MAX_PAYLOAD, PAYLOAD_WORD, FrameFlag, Frames, words_of
 
 _EXTENDED, _REMOTE, _ERROR = int(FrameFlag.EXTENDED), int(FrameFlag.REMOTE), int(FrameFlag.ERROR)
 _PGNS, _SHORT_IDS = 1 << 18, 1 << 11

@@ -13,7 +13,8 @@ from pemsd.protocols.arbiter import Arbiter, Latest, Stream
 from pemsd.protocols.grouping import Grouper, group_of
 from pemsd.protocols.readings import Decoded, Readings, collect, screen
 from pemsd.protocols.signals import ELEVEN_BIT, Binding, Group, bind, pgn_of
-from pemsd.recording.records import MAX_PAYLOAD, Event, Frame, Frames, pack_frames, unpack_frames
+from pemsd.recording.frames import MAX_PAYLOAD, Frame, Frames, pack_frames, unpack_frames
+from pemsd.recording.records import Event
 from pemsd.settings.setup import Setup
 
 # Both still lack the reference torque as a factor, so that one which comes late can apply from the start.

@@ -15,7 +15,8 @@ from pemsd.protocols.j1939 import POWER_KW_PER_NM, TORQUE_SHARE, J1939Decoder
 from pemsd.protocols.obd_diagnostics import ObdDiagnostics
 from pemsd.protocols.readings import Decoded, Readings, collect
 from pemsd.protocols.segments import Reassembler
-from pemsd.recording.records import Event, Frames, unpack_frames
+from pemsd.recording.frames import Frames, unpack_frames
+from pemsd.recording.records import Event
 from pemsd.settings.model import Can, Settings
 
 _NOTHING = Stream(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pemsd.columns import Bools
-from pemsd.recording.records import Frame, FrameFlag, Frames
+from pemsd.recording.frames import Frame, FrameFlag, Frames
 
 SHORT_REQUEST, EXTENDED_REQUEST = 0x7DF, 0x18DB33F1
 _SHORT_REPLY, _EXTENDED_REPLY = 0x7E8, 0x18DAF100

@@ -11,7 +11,7 @@ from pemsd.protocols import pids
 from pemsd.protocols.obd_ids import is_reply
 from pemsd.protocols.polling import next_on_grid
 from pemsd.protocols.segments import Reassembler, request_frame
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 
 _MS_NS = 1_000_000
 _GAP_NS = 5 * _MS_NS  # from a reply to the next request

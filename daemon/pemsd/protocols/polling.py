@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pemsd.columns import SECOND_NS
 from pemsd.protocols import ak
-from pemsd.recording.records import Frame
+from pemsd.recording.frames import Frame
 from pemsd.settings.model import Instrument
 
 _GAS_CODES = {"zero": "SNGA", "span": "SEGA", "sample": "SMGA"}

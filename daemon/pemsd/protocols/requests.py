@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from pemsd.columns import SECOND_NS
 from pemsd.protocols import diagnostics, transport
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 
 _REQUEST_PGN, _CLAIM_PGN, _ACKNOWLEDGE_PGN = 59904, 60928, 59392
 _EC1_PGN, _HOURS_PGN, _EEC4_PGN, _EEC17_PGN = 65251, 65253, 65214, 64587

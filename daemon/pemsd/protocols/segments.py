@@ -8,7 +8,7 @@ import isotp
 
 from pemsd.columns import SECOND_NS
 from pemsd.protocols.obd_ids import EXTENDED_REQUEST, SHORT_REQUEST, ecu_address, physical_id
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 
 MAX_REPLY = 4095
 _FRAME_GAP_NS = SECOND_NS

@@ -10,7 +10,7 @@ from pemsd import channels
 from pemsd.columns import Bools, Floats, Ints
 from pemsd.errors import SettingsError, did_you_mean
 from pemsd.protocols.dbc import Signal, read_dbc
-from pemsd.recording.records import CLASSIC_PAYLOAD, MAX_PAYLOAD
+from pemsd.recording.frames import CLASSIC_PAYLOAD, MAX_PAYLOAD
 from pemsd.settings.model import Can
 from pemsd.settings.setup import BUILT_IN_DBC, Setup
 

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pemsd.recording.records import Frame
+from pemsd.recording.frames import Frame
 
 CONNECTION_PGN, DATA_PGN = 60416, 60160
 RTS, CTS, END, BAM, ABORT = 16, 17, 19, 32, 255

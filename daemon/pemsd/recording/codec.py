@@ -10,18 +10,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from pemsd.recording.records import (
+from pemsd.recording.frames import (
     CLASSIC_FRAME,
     CLASSIC_PAYLOAD,
     FRAME,
     KIND_WORD,
     MAX_PAYLOAD,
     PAYLOAD_WORD,
-    Event,
     Frames,
-    Transfer,
     words_of,
 )
+from pemsd.recording.records import Event, Transfer
 from pemsd.recording.transfers import Transfers
 
 # Channel ids are fixed and each message names its source, so any whole chunk can be read alone.

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from pemsd.columns import SECOND_NS, Json
-from pemsd.recording.records import Batch, Event, Frame, Transfer, pack_frames
+from pemsd.recording.frames import Frame, pack_frames
+from pemsd.recording.records import Batch, Event, Transfer
 
 _CLOCK_STEP_NS = SECOND_NS // 2
 

@@ -7,7 +7,8 @@ from typing import overload
 import numpy as np
 
 from pemsd.columns import Bools, Ints
-from pemsd.recording.records import Transfer, as_tuples
+from pemsd.recording.frames import as_tuples
+from pemsd.recording.records import Transfer
 
 
 class Transfers(Sequence[Transfer]):

@@ -4,7 +4,7 @@ import time
 
 import can
 
-from pemsd.recording.records import FrameFlag, Frames, unpack_frames
+from pemsd.recording.frames import FrameFlag, Frames, unpack_frames
 from pemsd.settings.model import Can
 from pemsim.errors import SimError
 

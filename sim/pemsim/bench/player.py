@@ -8,7 +8,8 @@ from operator import itemgetter
 import numpy as np
 
 from pemsd.columns import SECOND_NS, Json
-from pemsd.recording.records import Batch, Frame, FrameFlag, Frames
+from pemsd.recording.frames import Frame, FrameFlag, Frames
+from pemsd.recording.records import Batch
 from pemsim.bench.clocks import Clock, Traffic
 from pemsim.wire import ak, slcan
 from pemsim.wire.j1939 import MILLISECOND_NS

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pemsd.columns import Bools, Columns, Floats
-from pemsd.recording.records import FRAME, Frames, pack_frames
+from pemsd.recording.frames import FRAME, Frames, pack_frames
 from pemsim.model import truck
 from pemsim.model.day import Day
 from pemsim.model.engine import FUEL_DENSITY_KGL

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pemsd.columns import Columns, Floats, Ints
-from pemsd.recording.records import FRAME, FrameFlag, Frames
+from pemsd.recording.frames import FRAME, FrameFlag, Frames
 
 MILLISECOND_NS = 1_000_000
 _TP_CM, _TP_DT, _BAM, _GLOBAL = 0xEC00, 0xEB00, 32, 0xFF

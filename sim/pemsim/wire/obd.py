@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from pemsd.columns import SECOND_NS, Json
-from pemsd.recording.records import Frame, FrameFlag
+from pemsd.recording.frames import Frame, FrameFlag
 from pemsim.model import truck
 from pemsim.model.day import Day
 from pemsim.scenario import EcuProtocol, Scenario

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pemsd.columns import Bools, Ints
-from pemsd.recording.records import Frame, FrameFlag, Frames
+from pemsd.recording.frames import Frame, FrameFlag, Frames
 
 _HEX = np.frombuffer(b"0123456789ABCDEF", np.uint8)
 _KINDS = np.frombuffer(b"tTrR", np.uint8)

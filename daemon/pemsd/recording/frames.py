@@ -1,0 +1,73 @@
+"""CAN frames, one by one and packed into arrays."""
+
+from collections.abc import Iterable, Sequence
+from enum import IntFlag
+from itertools import count, repeat
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Row = TypeVar("_Row", bound=tuple[Any, ...])
+
+CLASSIC_PAYLOAD, MAX_PAYLOAD = 8, 64
+
+
+class FrameFlag(IntFlag):
+    EXTENDED = 1
+    REMOTE = 2
+    ERROR = 4
+    FD = 8
+    BITRATE_SWITCH = 16
+    ERROR_PASSIVE = 32
+    SENT = 64
+
+
+_HEAD = [("t_ns", "<i8"), ("id", "<u4"), ("flags", "u1"), ("bus", "u1"), ("size", "u1"), ("zero", "u1")]
+FRAME = np.dtype([*_HEAD, ("data", "u1", MAX_PAYLOAD)])
+# Readers use this one where it suffices, for it is far smaller.
+CLASSIC_FRAME = np.dtype([*_HEAD, ("data", "u1", CLASSIC_PAYLOAD)])
+Frames = NDArray[np.void]  # of either type
+KIND_WORD, PAYLOAD_WORD = 1, 2  # after the time; a kind is identifier, flags, bus and size
+
+
+def words_of(frames: Frames) -> NDArray[np.uint64]:
+    """The same memory as a row of whole words for each frame, which numpy handles faster than fields."""
+    return frames[:, None].view("<u8")
+
+
+def join_frames(parts: Sequence[Frames]) -> Frames:
+    wide = any(part.dtype == FRAME and len(part) for part in parts)
+    joined, start = np.zeros(sum(map(len, parts)), FRAME if wide else CLASSIC_FRAME), 0
+    for words in (words_of(part) for part in parts if len(part)):
+        words_of(joined)[start : start + len(words), : words.shape[1]] = words
+        start += len(words)
+    return joined
+
+
+class Frame(NamedTuple):
+    t_ns: int
+    id: int
+    flags: int
+    bus: int
+    data: bytes
+
+
+def pack_frames(frames: Sequence[tuple[int, int, int, int, bytes]]) -> Frames:
+    packed = np.zeros(len(frames), FRAME)
+    if frames:
+        packed["t_ns"], packed["id"], packed["flags"], packed["bus"], payloads = zip(*frames, strict=True)
+        packed["size"] = [len(payload) for payload in payloads]
+        packed["data"] = np.array(payloads, f"S{MAX_PAYLOAD}").view(np.uint8).reshape(-1, MAX_PAYLOAD)
+    return packed
+
+
+def unpack_frames(frames: Frames) -> list[Frame]:
+    data, sizes = frames["data"].tobytes(), frames["size"].tolist()
+    payloads = [data[start : start + size] for start, size in zip(count(0, frames["data"].shape[1]), sizes)]
+    return as_tuples(Frame, *(frames[name].tolist() for name in ("t_ns", "id", "flags", "bus")), payloads)
+
+
+def as_tuples(kind: type[_Row], *columns: Iterable[Any]) -> list[_Row]:
+    """A named tuple for each row, in a third of the time that calling its class takes."""
+    return list(map(tuple.__new__, repeat(kind), zip(*columns, strict=True)))
