@@ -47,7 +47,7 @@ def test_the_words_are_a_drivers(good_trip):
         "Stay on country roads, below 75 km/h, for N more minutes.",
         "Join the motorway N minutes. There, go above 75 km/h.",
         "Stay on the motorway for N more minutes.",
-        "The route is complete. Stop N minutes and finish the test.",
+        "The route is complete. Stop N minutes. Switch off at once, and finish the test.",
     } <= texts
 
 
@@ -95,6 +95,7 @@ def test_emissions_steer_nothing():
 @pytest.mark.parametrize(("rate_hz", "until_s"), [(1, 700), (10, 130)])
 def test_neither_block_size_nor_asking_changes_the_guidance(rate_hz, until_s):
     made = trip(rate_hz=rate_hz) if rate_hz > 1 else rough_trip(3, "euro-vi-c").put("started", 1, 4)
+    made.set("test", sample_rate_hz=rate_hz)
     samples, stop = samples_of(made), until_s * rate_hz + 3
     live = live_pass(made.settings, samples)
     cuts = np.unique([0, stop, *np.random.default_rng(1).integers(0, stop, 60)]).tolist()
@@ -176,6 +177,33 @@ def test_the_way_to_a_stop_completes_a_route_that_would_be_complete_too_late(pow
     assert {g["state"] for g in seen if g["instruction"]["action"] == "finish"} == {"valid_if_stopped"}
 
 
+def pulling_in():
+    """Slows down at 7900 s, and stands from 7960 s. The motorway's mean is below 70 km/h from 8056 s."""
+    made = full_size(power_kw=97, parts_s=(2400, 2000, 3400), speeds_kmh=(22, 60, 73))
+    made.put("vehicle_speed_kmh", 80, 5010, 5030).put("vehicle_speed_kmh", 30, 7900).put("vehicle_speed_kmh", 0, 7960)
+    return made.scale("engine_torque_nm", 0.1, 7900)
+
+
+def test_a_driver_who_has_pulled_in_is_told_to_switch_off_for_as_long_as_that_is_valid():
+    ride = Ride(pulling_in())
+    assert ride.at(7890)["instruction"]["action"] == "pull_in"
+    for time_s in range(7950, 8041, 30):
+        assert "Switch off at once" in ride.at(time_s)["instruction"]["text"]
+    too_late = ride.at(8070)["instruction"]
+    assert (too_late["action"], too_late["pace"]) == ("stay", "faster")
+
+
+def test_an_engine_switched_off_before_the_route_is_complete_is_asked_for_at_once():
+    instruction = Ride(pulling_in().put("engine_speed_rpm", 0, 7905)).at(7910)["instruction"]
+    assert instruction["text"].startswith("Start the engine and let it idle")
+
+
+def test_the_last_range_ends_before_the_work_limit():
+    ride = Ride(full_size(power_kw=97, parts_s=(2400, 2000, 3400)))  # 216 kWh at 8026 s
+    for time_s in range(7200, 7831, 90):
+        assert time_s + 60 * ride.at(time_s)["instruction"]["to_min"] <= 8026
+
+
 def test_work_near_its_upper_limit_asks_for_the_lowest_motorway_speed():
     # The shortest trip that the shares allow takes 7934 s: 176 kWh at 80 kW, and 214 of at most 216 at 97.
     seen = [Ride(full_size(power_kw=kw, parts_s=(2400, 2000, 3400))).at(6000)["instruction"] for kw in (80, 97)]
@@ -203,13 +231,27 @@ def test_a_city_bus_ends_on_country_roads():
     assert guidance["parts"]["motorway"]["state"] == "unused"
 
 
+def ride_by_the_map(made, folder, **latitudes_deg):
+    def zone(part, south, north):
+        ring = [[8, south], [10, south], [10, north], [8, north], [8, south]]
+        return {"type": "Feature", "properties": {"part": part}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+
+    zones = [zone(part, *ends) for part, ends in latitudes_deg.items()]
+    (folder / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": zones}))
+    return Ride(made.set("test", trip_method="map").set("map", zones="zones.geojson"), folder)
+
+
+def test_by_the_map_a_city_bus_on_the_motorway_is_sent_to_the_part_that_it_lacks(tmp_path):
+    # Town ends at 1610 s and the motorway begins at 1910 s: 18 % of country roads, where 30 % are wanted.
+    made = trip(category="M3", parts_s=(1400, 300, 400)).set("vehicle", bus_class="I")
+    ride = ride_by_the_map(made, tmp_path, urban=(47, 48.0879), motorway=(48.1329, 49))
+    for time_s in range(1980, 2300, 60):
+        assert ride.at(time_s)["instruction"]["text"].startswith("Take a country road now.")
+
+
 def test_by_the_map_a_town_that_was_left_too_soon_can_be_entered_again(tmp_path):
     # The town reaches 0.02° north of the start, which takes 364 s at 22 km/h.
-    ring = [[8, 47], [10, 47], [10, 48.02], [8, 48.02], [8, 47]]
-    town = {"type": "Feature", "properties": {"part": "urban"}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
-    (tmp_path / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [town]}))
-    made = trip(parts_s=(165, 900, 0)).set("test", trip_method="map").set("map", zones="zones.geojson")
-    ride = Ride(made, tmp_path)
+    ride = ride_by_the_map(trip(parts_s=(165, 900, 0)), tmp_path, urban=(47, 48.02))
     assert ride.at(200)["instruction"]["below_kmh"] == 50
     guidance = ride.at(1000)
     assert guidance["state"] == "not_valid_yet"

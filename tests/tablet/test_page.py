@@ -288,11 +288,13 @@ def test_on_its_worst_day_the_drivers_view_fits_each_tablet_both_ways_up(page, d
     status["vehicle"]["name"] = "A very long name " * 10
     status["sources"] = dict.fromkeys(("can", "gps", "gas", "efm", "weather"), status["sources"]["gps"])
     status["alarms"] = [{"kind": "disk_low", "text": "Only 212 MB are free. Move old recordings off the logger."}]
-    status["guidance"]["instruction"]["text"] = LONGEST
+    status["guidance"]["instruction"] |= {"text": LONGEST, "pace": "faster"}
+    status["guidance"]["parts"]["urban"] |= {"state": "current", "mean_kmh": 14.2, "band_s": [2220, 2700]}
     warning = {"key": "speed", "level": "alarm", "text": "Slow down: above 55 km/h the town part ends too soon."}
     status["guidance"]["warnings"] = [warning] * 4
     page.goto(daemon.url)
     expect(page.locator("#warnings")).to_contain_text("+2 more")
+    expect(page.locator("[data-part=urban]")).to_contain_text("average 14 km/h")
     for size in ((960, 600), (1024, 600), (1024, 768), (1280, 800), (1194, 834)):
         for width, height in (size, size[::-1]):
             page.set_viewport_size({"width": width, "height": height})

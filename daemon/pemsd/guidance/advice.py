@@ -1,23 +1,23 @@
 """Holds the plan steady: a driver must be able to trust what the tablet said a minute ago."""
 
+import math
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from pemsd.columns import Columns, Json
-from pemsd.conformity.checks.base import FAIL
 from pemsd.guidance.demands import URBAN, Band
-from pemsd.guidance.forecast import make_forecast
+from pemsd.guidance.forecast import make_forecast, until_work_limit_s
 from pemsd.guidance.journey import Journey
 from pemsd.guidance.manner import ask_load, ask_pace, must_save_work
-from pemsd.guidance.planner import make_plan, must_leave_early
+from pemsd.guidance.planner import Plan, leave_at_once, make_plan, must_leave_early
+from pemsd.guidance.stopping import is_stopping, pulls_in_vain, route_is_complete
 
 _SETTLES_S = 120
-_REACHES_A_STOP_S = 360
+_LIMIT_IS_SURE_S = 1200  # further ahead, a slower pace may yet move the work limit
 # A deadline moves only by more than this: seconds, and a share of the time that is left.
 _EARLIER, _LATER = (60, 0.2), (90, 0.3)
 _DEADLINE_SETTLES = 0.1  # of the time that is left
 _TOTALS_MOVE = 0.04
-_ROUTE_CHECKS = ("trip_shares", "trip_speeds", "test_length", "valid_windows", "gps_loss")
 
 T = TypeVar("T")
 
@@ -43,6 +43,7 @@ class Advice:
     next_part: int | None  # None where leaving ends the trip
     from_s: Held[float]  # on the samples' clock, as is `to_s`
     to_s: Held[float]
+    latest_s: float  # what cannot wait is not held steady
     counts_from_s: float
     pace: Held[str | None]
     load: Held[str | None]
@@ -54,7 +55,8 @@ class Advice:
 
     @property
     def leave_s(self) -> Band:
-        return self.from_s.value, max(self.from_s.value, self.to_s.value)
+        from_s = min(self.from_s.value, self.latest_s)
+        return from_s, max(from_s, min(self.to_s.value, self.latest_s))
 
     def fits(self, journey: Journey) -> bool:
         return (self.started, self.part) == (bool(journey.samples), journey.part)
@@ -62,28 +64,33 @@ class Advice:
 
 def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Json, now_s: float) -> Advice:
     same = before if before and before.fits(journey) else None
-    finishing = bool(same and ((same.leaving and same.next_part is None) or same.heads_for_stop_s is not None))
+    was_leaving, heads_s = (same.leaving, same.heads_for_stop_s) if same else (False, None)
+    finishing = heads_s is not None or bool(same and was_leaving and same.next_part is None)
     forecast = make_forecast(journey, samples, checks, finishing)
-    plan = make_plan(journey.demands, forecast)
-    from_s, to_s = (Held(now_s + stay_s) for stay_s in plan.stay_s)
-    if same:
-        from_s, to_s = _steady(same.from_s, from_s.value, now_s), _steady(same.to_s, to_s.value, now_s)
-    if to_s.value < now_s + plan.stay_s[0]:  # the range shown must not end before the planned one begins
-        to_s = Held(now_s + plan.stay_s[1])
-    if to_s.value - from_s.value < _SETTLES_S:  # held apart, the two ends can drift together
-        to_s = Held(max(to_s.value, now_s + plan.stay_s[1]))
-    may_leave = plan.may_leave and (plan.next_part is not None or _route_is_complete(journey, checks))
+    demands, complete = journey.demands, route_is_complete(journey, checks)
+    plan = make_plan(demands, forecast)
+    limit_s = until_work_limit_s(demands, forecast) if plan.next_part is None else math.inf
+    astray = demands.by_map and journey.part not in demands.used
+    off_the_road = heads_s is not None or (finishing and is_stopping(samples))
+    at_once = astray or (complete and (limit_s <= 0 or off_the_road))
+    if at_once:
+        plan = leave_at_once(demands, forecast, plan, complete)
+    from_s, to_s = _steady_range(same, plan, now_s)
+    may_leave = plan.may_leave and (plan.next_part is not None or complete)
     waits_s = (from_s.value - now_s, plan.stay_s[0])  # as shown, and as just planned
-    due = min(waits_s) <= 0 and max(waits_s) <= _SETTLES_S
-    heads_s = same.heads_for_stop_s if same else None
-    if heads_s is None or now_s - heads_s > _REACHES_A_STOP_S:
-        heads_s = now_s if not may_leave and must_leave_early(journey.demands, forecast, plan) else None
-    leaving = may_leave and (due or heads_s is not None or bool(same and same.leaving))
+    due = at_once or (min(waits_s) <= 0 and max(waits_s) <= _SETTLES_S)
+    if heads_s is not None and not may_leave and (was_leaving or pulls_in_vain(now_s - heads_s, checks)):
+        heads_s = None
+    if heads_s is None and not may_leave and must_leave_early(demands, forecast, plan):
+        heads_s = now_s
+    leaving = may_leave and (due or was_leaving)
+    keeps_its_way = same and was_leaving and leaving and None not in (same.next_part, plan.next_part)
     more = ask_load(journey, forecast, plan, same.load.value if same else None)
     load = same.load.then(more, now_s) if same else Held(more)
     asked = same.pace.value if same else None
     wanted = ask_pace(journey, forecast, plan, asked, load.value)
-    pace = same.pace.then(wanted, now_s, _SETTLES_S / (1 if journey.part == URBAN else 2)) if same else Held(wanted)
+    settles_s = 0 if was_leaving and not leaving else _SETTLES_S / (1 if journey.part == URBAN else 2)
+    pace = same.pace.then(wanted, now_s, settles_s) if same else Held(wanted)
     outlook = "tight" if plan.outlook == "poor" and forecast.uncounted_s else plan.outlook  # too early to say
     test_s = journey.samples * journey.step_s + plan.left_s
     return Advice(
@@ -91,9 +98,10 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
         part=journey.part,
         leaving=leaving,
         heads_for_stop_s=heads_s,
-        next_part=same.next_part if same and same.leaving and leaving else plan.next_part,
+        next_part=same.next_part if same and keeps_its_way else plan.next_part,
         from_s=from_s,
         to_s=to_s,
+        latest_s=now_s + (0 if at_once else limit_s if limit_s < _LIMIT_IS_SURE_S else math.inf),
         counts_from_s=now_s + forecast.uncounted_s,
         pace=pace,
         load=load,
@@ -105,14 +113,15 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
     )
 
 
-def _route_is_complete(journey: Journey, checks: Json) -> bool:
-    """All that driving on could mend. Whether an urban window survives the percentile is left out on purpose."""
-    course = journey.course
-    return (
-        all(method.count for method in course.methods.values())
-        and all(checks[key]["status"] != FAIL for key in _ROUTE_CHECKS)
-        and journey.gaps.total_s <= course.rules.data_gaps.limit_pct / 100 * journey.samples * journey.step_s
-    )
+def _steady_range(same: Advice | None, plan: Plan, now_s: float) -> tuple[Held[float], Held[float]]:
+    from_s, to_s = (Held(now_s + stay_s) for stay_s in plan.stay_s)
+    if same:
+        from_s, to_s = _steady(same.from_s, from_s.value, now_s), _steady(same.to_s, to_s.value, now_s)
+    if to_s.value < now_s + plan.stay_s[0]:  # the range shown must not end before the planned one begins
+        to_s = Held(now_s + plan.stay_s[1])
+    if to_s.value - from_s.value < _SETTLES_S:  # held apart, the two ends can drift together
+        to_s = Held(max(to_s.value, now_s + plan.stay_s[1]))
+    return from_s, to_s
 
 
 def _steady(held: Held[float], new_s: float, now_s: float) -> Held[float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pemsd.columns import Columns, Floats, Json, column, rows
 from pemsd.compare import ZERO_C_K
-from pemsd.guidance.demands import URBAN
+from pemsd.guidance.demands import URBAN, Demands
 from pemsd.guidance.journey import Journey
 
 # Until a part has been driven: its usual load as a share of maximum power, and how far a vehicle may differ from it.
@@ -99,6 +99,12 @@ def make_forecast(journey: Journey, samples: Columns, checks: Json, finishing: b
             _windows(journey, "co2", demands.whtc_co2_kg, cautious_kw * _co2_per_kwh(journey)),
         ],
     )
+
+
+def until_work_limit_s(demands: Demands, forecast: Forecast) -> float:
+    """In this part, until only the work for the way to a place to stop is left."""
+    spare_kwh = demands.work_kwh[1] - forecast.work_kwh - forecast.run_out_kwh
+    return 3600 * spare_kwh / float(forecast.power_kw[forecast.part])
 
 
 def with_the_run_out(forecast: Forecast, scale: float) -> Forecast:

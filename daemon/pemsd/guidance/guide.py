@@ -109,7 +109,9 @@ class Guide:
         if not (journey.course.trip.known or demands.by_map) and journey.samples * journey.step_s > _SPEED_AWAITED_S:
             return instruction.plain("wait", "Ask the engineer: the logger gets no vehicle speed.")
         order = instruction.drive(advice, demands, self._now_s)
-        if self._is_resting():
+        if order["action"] == "pull_in" and self._is_resting(0):
+            return instruction.plain("wait", "Start the engine and let it idle: the route is not complete yet.")
+        if self._is_resting(_RESTING_S):
             if order["action"] == "finish":
                 return order | {"text": "The route is complete. Leave the engine off, and finish the test."}
             return instruction.plain(
@@ -117,8 +119,8 @@ class Guide:
             )
         return order
 
-    def _is_resting(self) -> bool:
+    def _is_resting(self, least_s: float) -> bool:
         course = self._journey.course
-        if self._now_s - (course.end_s or 0) < _RESTING_S:
+        if self._now_s - (course.end_s or 0) < least_s:
             return False
         return bool(self._evaluation.recent["engine_speed_rpm"][-1] <= course.rules.test.engine_on_rpm)

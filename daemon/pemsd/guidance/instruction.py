@@ -29,7 +29,7 @@ def start(demands: Demands) -> Json:
 def drive(advice: Advice, demands: Demands, now_s: float) -> Json:
     to_min = _rounded(math.floor((advice.leave_s[1] - now_s) / 60 + 0.5))
     if not advice.leaving and advice.heads_for_stop_s is not None:
-        text = "Drive to a place to stop now, and keep the engine running. The way there completes the route."
+        text = "Drive to a place to stop now. Keep the engine running until the route is complete."
         return plain("pull_in", text) | {"below_kmh": demands.top_kmh[advice.part]}
     if not advice.leaving:
         from_min = _rounded(max(math.ceil((advice.leave_s[0] - now_s) / 60), 1))
@@ -37,8 +37,9 @@ def drive(advice: Advice, demands: Demands, now_s: float) -> Json:
     when, timing = f"within {minutes(to_min)}" if to_min > 0 else "now", {"from_min": 0, "to_min": max(to_min, 0)}
     if advice.next_part is not None:
         return _move_on(advice.next_part, demands, when) | timing
-    when = when if to_min > 0 else "as soon as it is safe,"
-    instruction = plain("finish", f"The route is complete. Stop {when} and finish the test.")
+    when = when if to_min > 0 else "as soon as it is safe"
+    # Idling still counts, and lowers the last part's mean speed.
+    instruction = plain("finish", f"The route is complete. Stop {when}. Switch off at once, and finish the test.")
     return instruction | timing | {"below_kmh": demands.top_kmh[advice.part]}
 
 

@@ -4,7 +4,7 @@ Lacking margin costs a little, and a broken rule much. The driver may leave the 
 there costs hardly more than the best of all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,13 @@ def make_plan(demands: Demands, forecast: Forecast) -> Plan:
         return_plan = _choose(demands, forecast, earlier + later)
         return plan if return_plan.outlook == "poor" else return_plan
     return plan
+
+
+def leave_at_once(demands: Demands, forecast: Forecast, plan: Plan, complete: bool) -> Plan:
+    """To stop, or else for the part that is furthest below its share."""
+    lacking_s = np.mean(demands.shares, axis=1) * forecast.done_s.sum() - forecast.done_s
+    next_part = None if complete else max(demands.used, key=lambda part: lacking_s[part])
+    return replace(plan, stay_s=(0.0, 0.0), may_leave=True, next_part=next_part)
 
 
 def must_leave_early(demands: Demands, forecast: Forecast, plan: Plan) -> bool:

@@ -95,7 +95,7 @@ def _work_limit(scene: Scene) -> Iterator[Caution]:
     if left < _WORK_LEFT_WHTC[ALARM]:
         yield Caution("work_limit", ALARM, "The work limit is minutes away. Stop as soon as the route is complete.")
     elif left < _WORK_LEFT_WHTC[NOTICE]:
-        yield Caution("work_limit", NOTICE, "The work limit is coming close. Look for a place to stop.")
+        yield Caution("work_limit", NOTICE, "The work limit is coming close. Be ready to stop when told.")
 
 
 def _allowance(scene: Scene, key: str, lost_s: float, limit_pct: float, what: str, remedy: str) -> Iterator[Caution]:

@@ -5,7 +5,7 @@ import { byId, fill, html } from "./dom.js";
 import { icon, marked } from "./icons.js";
 import { PARTS, STATE_TONES, duration, fixed, range, sourceName, sourceTone } from "./words.js";
 
-const PICTURES = { wait: "wait", pull_in: "finish", finish: "finish", done: "finish", abandon: "bad" };
+const PICTURES = { wait: "wait", pull_in: "parking", finish: "finish", done: "finish", abandon: "bad" };
 const TAGS = { current: "now", done: "done" };
 const FIGURE = /((?:for )?\d+(?: to \d+)? (?:km\/h|(?:more )?minutes?))/;
 const MOST_WARNINGS = 2;
@@ -127,9 +127,12 @@ function partRow(name, part, { test, phase, guidance }) {
   const state =
     part.state === "current" ? { waiting: "ahead", testing: "current", finished: "done" }[phase] : part.state;
   const warming = state === "current" && test.start_s !== null && test.trip_start_s === null;
+  // A pace is asked as an average, which no dashboard shows for one part.
+  const paced = state === "current" && guidance.instruction.pace && part.mean_kmh !== null;
+  const mean = paced && html("small", {}, `average ${fixed(part.mean_kmh, 0, "km/h")}`);
   const figures = warming
     ? [html("b", {}, "Warm-up"), html("small", {}, "not counted yet")]
-    : [html("b", {}, fixed(Math.floor(minutes), 0, "min")), html("small", {}, aim)];
+    : [html("b", {}, fixed(Math.floor(minutes), 0, "min")), html("small", {}, aim), mean];
   const tripMin = Object.values(guidance.parts).reduce((sum, item) => sum + item.duration_s / 60, 0);
   return barRow(name, PARTS[name], state, minutes, band, figures, tripMin);
 }

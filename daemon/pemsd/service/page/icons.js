@@ -12,6 +12,7 @@ const PATHS = {
   none: "M7 12h10",
   wait: `${RING}M12 6.5V12l3.5 2.5`,
   finish: "M5 22V3M5 4h14l-3 4.5 3 4.5H5",
+  parking: "M3 3h18v18H3zM9.5 17V7H13a3 3 0 0 1 0 6H9.5",
   urban: "M1.5 21h21M4 21V10l4-3.5 4 3.5v11M12 10V3h8v18M8 21v-4M8 12.5v.1M16 7v.1M16 11v.1M16 15v.1",
   rural: "M1.5 21h21M8 21v-4M8 3l-5.5 14h11zM18 21v-5M18 8a3.5 4 0 1 0 0 8a3.5 4 0 1 0 0-8",
   motorway:

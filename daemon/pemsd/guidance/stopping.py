@@ -1,0 +1,28 @@
+"""The trip's end: whether the route is complete, and how far the driver is on the way to a place to stop."""
+
+from pemsd.columns import Columns, Json, first_of, rows
+from pemsd.conformity.checks.base import FAIL
+from pemsd.guidance.journey import Journey
+
+_ROUTE_CHECKS = ("trip_shares", "trip_speeds", "test_length", "valid_windows", "gps_loss")
+_REACHES_A_STOP_S, _STOPPING_KMH = 360, 15
+
+
+def route_is_complete(journey: Journey, checks: Json) -> bool:
+    """All that driving on could mend. Whether an urban window survives the percentile is left out on purpose."""
+    course = journey.course
+    return (
+        all(method.count for method in course.methods.values())
+        and all(checks[key]["status"] != FAIL for key in _ROUTE_CHECKS)
+        and journey.gaps.total_s <= course.rules.data_gaps.limit_pct / 100 * journey.samples * journey.step_s
+    )
+
+
+def is_stopping(samples: Columns) -> bool:
+    speed_kmh = first_of(rows(samples, slice(-1, None)), "vehicle_speed_kmh", "gps_speed_kmh")
+    return bool((speed_kmh < _STOPPING_KMH).any())
+
+
+def pulls_in_vain(since_s: float, checks: Json) -> bool:
+    """Standing mends no mean speed."""
+    return since_s > _REACHES_A_STOP_S or bool(checks["trip_speeds"]["status"] == FAIL)
