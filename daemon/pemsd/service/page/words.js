@@ -45,9 +45,9 @@ export function fixed(value, decimals = 0, unit = "") {
 export const short = (value) => fixed(value, Math.abs(value) >= 1000 ? 0 : Math.abs(value) >= 100 ? 1 : 2);
 
 export function range([low, high], decimals = 0, unit = "") {
-  return high === null
-    ? `above ${fixed(low, decimals, unit)}`
-    : `${fixed(low, decimals)}–${fixed(high, decimals, unit)}`;
+  if (high === null) return `above ${fixed(low, decimals, unit)}`;
+  const from = fixed(low, decimals) === fixed(high, decimals) ? "" : `${fixed(low, decimals)}–`;
+  return from + fixed(high, decimals, unit);
 }
 
 export function duration(seconds) {
