@@ -35,6 +35,10 @@ def first_of(block: Columns, *names: str) -> Floats:
     return values
 
 
+def ecu_or_gps_kmh(block: Columns) -> Floats:
+    return first_of(block, "vehicle_speed_kmh", "gps_speed_kmh")
+
+
 def or_else(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pemsd.columns import Columns, ColumnStore, column, first_of, join, length, rows
+from pemsd.columns import Columns, ColumnStore, column, ecu_or_gps_kmh, join, length, rows
 
 RECENT_S = 600
 _STRETCHES = 800
@@ -37,7 +37,7 @@ class Overview(NamedTuple):
 
 def _outline(samples: Columns) -> Overview:
     series = {name: column(samples, name) for name in _OUTLINED}
-    series["speed_kmh"] = first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh")
+    series["speed_kmh"] = ecu_or_gps_kmh(samples)
     return Overview(series, series, series)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, Json, carry_forward, column, first_of
+from pemsd.columns import Columns, Floats, Json, carry_forward, column, ecu_or_gps_kmh
 from pemsd.compare import above
 from pemsd.conformity.tally import Total, first_time_s
 from pemsd.conformity.warm_up import WarmUp
@@ -45,7 +45,7 @@ class Trip:
 
     def feed(self, block: Columns) -> Floats:
         """Takes the test's samples, and gives each one's part as an index into PARTS."""
-        speed_kmh = first_of(block, "vehicle_speed_kmh", "gps_speed_kmh")
+        speed_kmh = ecu_or_gps_kmh(block)
         if self.by_map:
             self.has_positions |= bool((column(block, "zone") >= 0).any())
             parts = carry_forward(column(block, "zone"), self._part)

@@ -64,12 +64,16 @@ class Advice:
 
 def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Json, now_s: float) -> Advice:
     same = before if before and before.fits(journey) else None
-    was_leaving, heads_s = (same.leaving, same.heads_for_stop_s) if same else (False, None)
-    finishing = heads_s is not None or bool(same and was_leaving and same.next_part is None)
+    was_leaving, was_next, heads_s = (
+        (same.leaving, same.next_part, same.heads_for_stop_s) if same else (False, None, None)
+    )
+    finishing = heads_s is not None or (was_leaving and was_next is None)
     forecast = make_forecast(journey, samples, checks, finishing)
     demands, complete = journey.demands, route_is_complete(journey, checks)
     plan = make_plan(demands, forecast)
-    limit_s = until_work_limit_s(demands, forecast) if plan.next_part is None else math.inf
+    limit_s = until_work_limit_s(demands, forecast)
+    if plan.next_part is not None or limit_s >= _LIMIT_IS_SURE_S:
+        limit_s = math.inf
     astray = demands.by_map and journey.part not in demands.used
     off_the_road = heads_s is not None or (finishing and is_stopping(samples))
     at_once = astray or (complete and (limit_s <= 0 or off_the_road))
@@ -84,7 +88,7 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
     if heads_s is None and not may_leave and must_leave_early(demands, forecast, plan):
         heads_s = now_s
     leaving = may_leave and (due or was_leaving)
-    keeps_its_way = same and was_leaving and leaving and None not in (same.next_part, plan.next_part)
+    keeps_its_way = was_leaving and leaving and None not in (was_next, plan.next_part)
     more = ask_load(journey, forecast, plan, same.load.value if same else None)
     load = same.load.then(more, now_s) if same else Held(more)
     asked = same.pace.value if same else None
@@ -98,10 +102,10 @@ def advise(before: Advice | None, journey: Journey, samples: Columns, checks: Js
         part=journey.part,
         leaving=leaving,
         heads_for_stop_s=heads_s,
-        next_part=same.next_part if same and keeps_its_way else plan.next_part,
+        next_part=was_next if keeps_its_way else plan.next_part,
         from_s=from_s,
         to_s=to_s,
-        latest_s=now_s + (0 if at_once else limit_s if limit_s < _LIMIT_IS_SURE_S else math.inf),
+        latest_s=now_s if at_once else now_s + limit_s,
         counts_from_s=now_s + forecast.uncounted_s,
         pace=pace,
         load=load,

@@ -52,6 +52,7 @@ class Endings:
         self._more_kwh = forecast.power_kw[:, None, None] * self.more_s / 3600
         warm_up_kwh = forecast.power_kw[part] * forecast.uncounted_s / 3600
         self.work_kwh = forecast.work_kwh + warm_up_kwh + self._more_kwh.sum(axis=0)
+        self._spare_kwh = demands.work_kwh[1] - forecast.run_out_kwh - self.work_kwh
         doubt_kwh = (forecast.doubt[:, None, None] * self._more_kwh).sum(axis=0)
         self._margin_kwh = _WORK_MARGIN_WHTC * demands.whtc_kwh + doubt_kwh
 
@@ -61,9 +62,7 @@ class Endings:
 
     def work_slacks(self) -> tuple[Floats, Floats]:
         """To the lower and the upper limit, at the usual pace and with no reserve."""
-        low_kwh, high_kwh = self._demands.work_kwh
-        spare_kwh = high_kwh - self._forecast.run_out_kwh - self.work_kwh
-        return (self.work_kwh - low_kwh) / self._margin_kwh, spare_kwh / self._margin_kwh
+        return (self.work_kwh - self._demands.work_kwh[0]) / self._margin_kwh, self._spare_kwh / self._margin_kwh
 
     def valid_share(self, which: Bools) -> Floats:
         """Of the windows, in the method that has the fewest."""
@@ -102,7 +101,7 @@ class Endings:
         return slacks
 
     def _work(self) -> list[Floats]:
-        low_kwh, high_kwh = self._demands.work_kwh
+        low_kwh = self._demands.work_kwh[0]
         # A trip planned as short as allowed leaves a jam or a tunnel too much weight.
         reserve_kwh = _RESERVE_WHTC[len(self.others)] * self._demands.whtc_kwh
         # The fast parts that are still to come can be driven more slowly, if need be.
@@ -110,7 +109,7 @@ class Endings:
         lacking_kwh = np.tensordot(self._forecast.power_kw - self._forecast.weak_kw, self.more_s, 1) / 3600
         return [
             (self.work_kwh - lacking_kwh - low_kwh) / (self._margin_kwh + reserve_kwh),
-            (high_kwh - self._forecast.run_out_kwh - self.work_kwh + saving_kwh) / self._margin_kwh,
+            (self._spare_kwh + saving_kwh) / self._margin_kwh,
         ]
 
     def _losses(self) -> list[Floats]:

@@ -134,7 +134,7 @@ def _power_kw(journey: Journey, carries_over: tuple[float, ...]) -> tuple[Floats
     for part, seen in enumerate(journey.power_kw):
         seen_s, mean_kw = seen.count * journey.step_s, seen.mean or 0.0
         if part == journey.part and min(seen.count, now) > recent:
-            recent_kwh = float(np.ptp(journey.work_before_kwh(np.array([now - recent, now]))))
+            recent_kwh = journey.last_work_kwh(recent)
             mean_kw += _RECENT_WEIGHT * (recent_kwh * 3600 / (recent * journey.step_s) - mean_kw)
         trust = seen_s**2 / (seen_s**2 + (_HALF_TRUSTED_S * scale) ** 2)
         expected_kw = usual_kw[part] * ratio ** carries_over[part]
@@ -186,7 +186,7 @@ def _urban_yield(journey: Journey) -> float:
     now = journey.evaluated_samples
     if now - journey.town_from < journey.longest_window or not journey.course.methods["work"].ranking.urban_count:
         return 1.0
-    held_kwh = np.ptp(journey.work_before_kwh(np.array([now - journey.longest_window, now])))
+    held_kwh = journey.last_work_kwh(journey.longest_window)
     return float(np.interp(held_kwh / journey.demands.whtc_kwh, _YIELDS_FROM, (0, 1)))
 
 

@@ -46,6 +46,10 @@ class Journey:
         """Of the evaluated samples before each given one, which is at most the longest window back."""
         return self._work_sums_kwh[index - self.evaluated_samples - 1]
 
+    def last_work_kwh(self, samples: int) -> float:
+        now = self.evaluated_samples
+        return float(np.ptp(self.work_before_kwh(np.array([now - samples, now]))))
+
     @property
     def warm(self) -> bool:
         """Whether a window that starts now is a warm one."""

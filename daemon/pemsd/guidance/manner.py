@@ -18,7 +18,7 @@ _MOST_TOWN_LOAD = 0.35  # of maximum power
 _SLOW_WARM_UP_S = 1500
 _WEAK = 1.1  # times the least power of a valid window
 _SOON_S = 180  # before the mean begins to count, for a pace is asked only after a while
-_SAVING_KMH = 3.0  # above the lowest mean: what is expected with a slower pace asked
+_SAVING_GIVES_KMH = 3.0  # above the lowest mean: what is expected with a slower pace asked
 _JAMS_IN_HAND = ((0.3, 2.3), (0.1, 1))  # by the slack to the upper work limit
 _LEAST_WORK_ON, _LEAST_WORK_OFF = 0.95, 2.0  # the slack to the lower one, for more load
 _JAM_S, _IN_A_JAM_KMH = (0, 200, 220), 25.0  # a hold-up, by part
@@ -81,7 +81,7 @@ def _pace_to_save_work(demands: Demands, forecast: Forecast, plan: Plan, asked: 
     """Air drag is work, and the shares do not let a part be cut short. Some distance is kept in hand for a jam."""
     part = forecast.part
     low = demands.mean_kmh[part][0]
-    end_kmh, time_s = _at_the_end(forecast, plan.stay_s[0], low + _SAVING_KMH)
+    end_kmh, time_s = _at_the_end(forecast, plan.stay_s[0], low + _SAVING_GIVES_KMH)
     spare_kmh_s = (end_kmh - low) * time_s - forecast.run_out_kmh_s * (part == demands.used[-1])
     jams = spare_kmh_s / (_JAM_S[part] * (low - _IN_A_JAM_KMH) * demands.scale)
     wanted = np.interp(plan.work_slack, *_JAMS_IN_HAND)

@@ -136,14 +136,14 @@ def _valid_shares(endings: Endings, cost: Floats) -> Floats:
     return shares
 
 
-def _cost(slack: Floats) -> Floats:
+def _cost(slack: Floats, broken: float = _BROKEN) -> Floats:
     """Beyond a limit it grows in a straight line, so that one hopeless rule does not drown the others."""
-    return np.where(slack < 0, _BROKEN - 2 * slack, (1 - np.minimum(slack, 1)) ** 2)
+    return np.where(slack < 0, broken - 2 * slack, (1 - np.minimum(slack, 1)) ** 2)
 
 
 def _window_cost(slack: Floats) -> Floats:
     """The forecast of valid windows is cautious and rough, so its limit is no cliff."""
-    return _WINDOWS_WEIGHT * np.where(slack < 0, 1 - 2 * slack, (1 - np.minimum(slack, 1)) ** 2)
+    return _WINDOWS_WEIGHT * _cost(slack, broken=1)
 
 
 def _around(holds: Bools, index: int) -> list[int]:

@@ -1,6 +1,6 @@
 """The trip's end: whether the route is complete, and how far the driver is on the way to a place to stop."""
 
-from pemsd.columns import Columns, Json, first_of, rows
+from pemsd.columns import Columns, Json, ecu_or_gps_kmh, rows
 from pemsd.conformity.checks.base import FAIL
 from pemsd.guidance.journey import Journey
 
@@ -19,8 +19,7 @@ def route_is_complete(journey: Journey, checks: Json) -> bool:
 
 
 def is_stopping(samples: Columns) -> bool:
-    speed_kmh = first_of(rows(samples, slice(-1, None)), "vehicle_speed_kmh", "gps_speed_kmh")
-    return bool((speed_kmh < _STOPPING_KMH).any())
+    return bool((ecu_or_gps_kmh(rows(samples, slice(-1, None))) < _STOPPING_KMH).any())
 
 
 def pulls_in_vain(since_s: float, checks: Json) -> bool:

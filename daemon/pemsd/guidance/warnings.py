@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, Json, column, first_of, length
+from pemsd.columns import Columns, Floats, Json, column, ecu_or_gps_kmh, length
 from pemsd.compare import ZERO_C_K
 from pemsd.guidance.advice import Advice
 from pemsd.guidance.journey import Journey
@@ -79,7 +79,7 @@ def _sources(scene: Scene) -> Iterator[Caution]:
 def _speed(scene: Scene) -> Iterator[Caution]:
     journey, limit_kmh, speed_kmh = scene.journey, scene.instruction["below_kmh"], scene.speed_kmh
     if speed_kmh is None:
-        speed_kmh = _highest(first_of(scene.recent(HOLD_S), "vehicle_speed_kmh", "gps_speed_kmh"))
+        speed_kmh = _highest(ecu_or_gps_kmh(scene.recent(HOLD_S)))
     if not limit_kmh or speed_kmh <= limit_kmh - (0 if journey.demands.by_map else _SPEED_NEAR_KMH):
         return
     if journey.demands.by_map:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, Json, column, first_of, has_values
+from pemsd.columns import Columns, Floats, Json, column, ecu_or_gps_kmh, has_values
 from pemsd.errors import InputError
 from pemsd.passes.stages import load_zones
 from pemsd.recording.records import Capture, Progress
@@ -106,7 +106,7 @@ def _without_frozen_fixes(samples: Columns, step_s: float, notes: list[str]) -> 
 def _covered_pct(samples: Columns, on_roads: Floats) -> float | None:
     """Of the time on the move, for a depot's yard is often on no map."""
     placed = ~np.isnan(column(samples, "latitude_deg") + column(samples, "longitude_deg"))
-    moving = placed & ~(first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh") < _MOVING_KMH)
+    moving = placed & ~(ecu_or_gps_kmh(samples) < _MOVING_KMH)
     counted = moving if moving.any() else placed
     return round(100 * float(np.mean(~np.isnan(on_roads[counted]))), 1) if counted.any() else None
 

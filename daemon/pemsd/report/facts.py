@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pemsd.columns import Columns, Json, column, first_of, has_values, length
+from pemsd.columns import Columns, Json, column, ecu_or_gps_kmh, has_values, length
 from pemsd.compare import ZERO_C_K
 from pemsd.passes.outcome import Outcome
 from pemsd.report.tables import iso_utc
@@ -46,7 +46,7 @@ def _track(samples: Columns) -> str:
     if not fixes.any():
         return NO_VALUE
     # A standing receiver's position wanders.
-    fixes &= ~(first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh") < _STANDING_KMH)
+    fixes &= ~(ecu_or_gps_kmh(samples) < _STANDING_KMH)
     return fixed(float(steps_km(samples["latitude_deg"][fixes], samples["longitude_deg"][fixes]).sum()), 1, "km")
 
 

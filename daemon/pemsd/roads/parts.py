@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pemsd.columns import Columns, Floats, carry_forward, column, first_of, length, or_else
+from pemsd.columns import Columns, Floats, carry_forward, column, ecu_or_gps_kmh, length, or_else
 from pemsd.roads.ends import NEAR_M
 from pemsd.roads.plane import Plane, Points, nearest_shares, offsets
 from pemsd.roads.segments import NO_PART, Feature, Rank, Roads, Segments, ends
@@ -71,14 +71,10 @@ class RoadFinder:
         headings = np.where(np.abs(moves) >= _HEADING_M, np.exp(1j * np.angle(moves)), 0)
         parts = np.full(len(headings), np.nan)
         if roads:
-            parts = road_parts(roads, here_deg[0], here_deg[1], headings, _speed_kmh(block)[looked_up])
+            parts = road_parts(roads, here_deg[0], here_deg[1], headings, ecu_or_gps_kmh(block)[looked_up])
         parts = np.concatenate((self._last, parts))
         self._last = parts[-1:]
         return np.take(parts, np.cumsum(looked_up))
-
-
-def _speed_kmh(block: Columns) -> Floats:
-    return first_of(block, "vehicle_speed_kmh", "gps_speed_kmh")
 
 
 class Steadier:
@@ -92,7 +88,7 @@ class Steadier:
 
     def feed(self, parts: Floats, block: Columns) -> Floats:
         """As far as the past tells. The first part is taken on trust."""
-        steps_m = or_else(np.maximum(_speed_kmh(block), 0), _WITHOUT_SPEED_KMH) / 3.6 * self._step_s
+        steps_m = or_else(np.maximum(ecu_or_gps_kmh(block), 0), _WITHOUT_SPEED_KMH) / 3.6 * self._step_s
         steady = []
         for index, (part, step_m) in enumerate(zip(parts.tolist(), steps_m.tolist(), strict=True), self._count):
             if part >= 0:

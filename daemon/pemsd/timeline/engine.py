@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pemsd.columns import Bools, Columns, carry_forward, column, first_of, or_else
+from pemsd.columns import Bools, Columns, carry_forward, column, ecu_or_gps_kmh, first_of, or_else
 from pemsd.fuels import FUELS
 from pemsd.protocols.j1939 import POWER_KW_PER_NM, TORQUE_SHARE
 from pemsd.settings.model import Engine
@@ -50,7 +50,7 @@ class EngineSamples:
 
     def at_rest(self, block: Columns) -> Bools:
         """Where the vehicle stands, by the last speed known, and there is no exhaust flow."""
-        speed_kmh = carry_forward(first_of(block, "vehicle_speed_kmh", "gps_speed_kmh"), self._speed_kmh)
+        speed_kmh = carry_forward(ecu_or_gps_kmh(block), self._speed_kmh)
         self._speed_kmh = float(speed_kmh[-1])
         flow = np.abs(first_of(block, "exhaust_flow_kgh", "exhaust_volume_m3h"))
         return (speed_kmh <= _STANDSTILL_KMH) & (flow <= self._no_flow_kgh)

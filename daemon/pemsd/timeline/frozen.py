@@ -3,7 +3,17 @@
 import numpy as np
 
 from pemsd.channels import POSITION
-from pemsd.columns import Bools, Columns, Floats, carry_forward, column, first_of, or_else, running_sum, runs
+from pemsd.columns import (
+    Bools,
+    Columns,
+    Floats,
+    carry_forward,
+    column,
+    ecu_or_gps_kmh,
+    or_else,
+    running_sum,
+    runs,
+)
 from pemsd.timeline.positions import measured
 
 _FROZEN_OVER_M = 200.0  # more than a slow receiver's step, or that of a position rounded to three decimals
@@ -35,7 +45,7 @@ class FrozenFixes:
 
         A position that has never moved may be a table's stand-in. It stays, and the odometer check warns of it.
         """
-        speed_kmh = or_else(first_of(block, "vehicle_speed_kmh", "gps_speed_kmh"), 0)
+        speed_kmh = or_else(ecu_or_gps_kmh(block), 0)
         driven_m = running_sum(np.maximum(speed_kmh, 0) * self._step_s / 3.6, self._driven_m)
         fixed, position = measured(block), np.array([column(block, "latitude_deg"), column(block, "longitude_deg")])
         fixes = np.array(list(map(carry_forward, np.where(fixed, position, np.nan), self._last_fix)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pemsd.columns import Columns, Floats, column, first_of, has_values, length, rows
+from pemsd.columns import Columns, Floats, column, ecu_or_gps_kmh, has_values, length, rows
 from pemsd.compare import ZERO_C_K
 from pemsd.conformity.course import LeftOut
 from pemsd.emissions.rates import SPECIES, rate_column
@@ -89,7 +89,7 @@ class Timeline:
 
     def speed(self) -> Chart:
         title, samples = "Vehicle speed", self._samples
-        speed_kmh = first_of(samples, "vehicle_speed_kmh", "gps_speed_kmh")
+        speed_kmh = ecu_or_gps_kmh(samples)
         if np.isnan(speed_kmh).all():
             return Chart(title, "neither the ECU nor a GPS gave a speed")
         lanes = {part.capitalize(): (column(samples, "_part") == index, BLUE) for index, part in enumerate(PARTS)}
