@@ -1,13 +1,13 @@
-"""Sends a whole capture through a sampler. A second process reads the file and decodes the GPS meanwhile."""
+"""Sends a whole capture through a sampler. A second process reads the file and decodes the serial sources."""
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import NamedTuple
 
 from pemsd.passes.stages import Sampler
-from pemsd.protocols.decoder import Decoder
-from pemsd.protocols.nmea.decoder import NmeaDecoder
 from pemsd.protocols.readings import Decoded
+from pemsd.protocols.serial_sources import SerialSources
 from pemsd.quantities.columns import Columns, ColumnStore
 from pemsd.recording.records import Batch, Capture, Loss, Progress
 from pemsd.storage.second_process import in_second_process
@@ -15,33 +15,33 @@ from pemsd.storage.second_process import in_second_process
 
 class _Read(NamedTuple):
     batch: Batch
-    gps: Decoded
+    serial: dict[str, Decoded]
     share_before: float
 
 
 class _End(NamedTuple):
     """All that reading has changed."""
 
-    gps: NmeaDecoder
+    serial: SerialSources
     notes: list[str]
     losses: list[Loss]
 
 
-def _read(capture: Capture, decoder: Decoder) -> Iterator[_Read | _End]:
+def _read(capture: Capture, serial: SerialSources) -> Iterator[_Read | _End]:
     shares = [0.0]
     for batch in capture.batches(shares.append):
-        yield _Read(batch, decoder.decode_gps(batch), shares[-1])
-    yield _End(decoder.gps, list(capture.notes), list(capture.losses))
+        yield _Read(replace(batch, serial={}), serial.feed(batch), shares[-1])
+    yield _End(serial, list(capture.notes), list(capture.losses))
 
 
 def sample_all(sampler: Sampler, capture: Capture, progress: Progress) -> Columns:
     store = ColumnStore()
-    with closing(in_second_process(_read(capture, sampler.decoder))) as items:
+    with closing(in_second_process(_read(capture, sampler.decoder.serial))) as items:
         for item in items:
             if isinstance(item, _End):
-                sampler.decoder.gps, capture.notes[:], capture.losses[:] = item
+                sampler.decoder.serial, capture.notes[:], capture.losses[:] = item
             else:
-                store.extend(sampler.feed(item.batch, item.gps))
+                store.extend(sampler.feed(item.batch, item.serial))
                 progress(item.share_before)
     store.extend(sampler.flush())
     return store.columns

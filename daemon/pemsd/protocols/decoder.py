@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -10,15 +9,15 @@ import numpy as np
 
 from pemsd.protocols.buses import notes_on_choices
 from pemsd.protocols.dbc.bindings import channel_of
-from pemsd.protocols.instruments import Identified, driver_of
+from pemsd.protocols.instruments import Identified
 from pemsd.protocols.j1939.decoder import J1939Decoder
-from pemsd.protocols.nmea.decoder import NmeaDecoder
 from pemsd.protocols.obd.identifiers import opens_with_obd
 from pemsd.protocols.readings import Decoded, Readings
+from pemsd.protocols.serial_sources import SerialSources
 from pemsd.quantities import channels
 from pemsd.quantities.columns import Json
 from pemsd.recording.frames import Frames
-from pemsd.recording.records import Batch, Event, Transfer
+from pemsd.recording.records import Batch
 from pemsd.settings.devices import Can
 from pemsd.settings.setup import Setup
 
@@ -46,12 +45,7 @@ class Decoder:
         self._undecided = setup.settings.can is None  # whether the frames have yet to show the protocol
         if setup.settings.can and setup.settings.can.protocol != "j1939":
             self.can = self._obd_decoder(self._j1939)
-        self.gps = NmeaDecoder(not_before_utc_s, now_utc_s)
-        self.instruments = {
-            item.name: driver_of(item).decoder(item, setup.files)
-            for item in setup.settings.instrument
-            if item.name in sources
-        }
+        self.serial = SerialSources(setup, sources, not_before_utc_s, now_utc_s)
         self.sources = {name: Source() for name in sources}
         self.latest: dict[str, tuple[int, float]] = {}  # the time and value of each channel's last valid reading
 
@@ -84,18 +78,13 @@ class Decoder:
             for name, arbiter in trial.arbiters.items():
                 self.can.arbiters[name].expect(arbiter.buses_heard)
 
-    def decode_gps(self, batch: Batch) -> Decoded:
-        return self.gps.feed(batch.serial.get("gps", []), batch.until_ns)
-
-    def feed(self, batch: Batch, gps: Decoded | None = None) -> Decoded:
-        """`gps` is the result of `decode_gps`, if another process has done that already."""
+    def feed(self, batch: Batch, serial: dict[str, Decoded] | None = None) -> Decoded:
+        """`serial` is the result of `self.serial.feed`, if another process has done that already."""
         if batch.preview is not None:
             self._prepare_for_log(batch.preview)
         if self._undecided:
             self._detect_protocol(batch.frames)
-        parts = {"can": self.can.feed(batch.frames), "gps": self.decode_gps(batch) if gps is None else gps}
-        for name, instrument in self.instruments.items():
-            parts[name] = instrument.feed(_with_openings(name, batch))
+        parts = {"can": self.can.feed(batch.frames)} | (serial or self.serial.feed(batch))
         decoded = Decoded(events=list(batch.events))
         for name, part in parts.items():
             decoded.readings |= part.readings
@@ -116,13 +105,14 @@ class Decoder:
         return decoded
 
     def counts(self, source: str) -> dict[str, int]:
-        decoder = self.can if source == "can" else self.gps if source == "gps" else self.instruments[source]
+        serial = self.serial
+        decoder = self.can if source == "can" else serial.gps if source == "gps" else serial.instruments[source]
         counts = Counter(decoder.counts) + Counter(dropped=self.sources[source].dropped)
         return dict(sorted(counts.items()))
 
     def channel_counts(self) -> dict[str, Counter[str]]:
         counts = dict(self.can.channel_counts)
-        for instrument in self.instruments.values():
+        for instrument in self.serial.instruments.values():
             counts |= instrument.channel_counts
         return counts
 
@@ -141,7 +131,7 @@ class Decoder:
         if "can" in described:
             protocol = "j1939" if isinstance(self.can, J1939Decoder) else self.can.protocol
             described["can"] |= {"protocol": protocol, "senders": self.can.senders()}
-        for name, instrument in self.instruments.items():
+        for name, instrument in self.serial.instruments.items():
             if isinstance(instrument, Identified):
                 described[name]["identity"] = instrument.identity
         return described
@@ -153,14 +143,3 @@ def _last_valid(readings: Readings) -> tuple[int, float] | None:
         return int(t_ns[-1]), float(values[-1])
     valid = np.flatnonzero(~np.isnan(values))
     return (int(t_ns[valid[-1]]), float(values[valid[-1]])) if len(valid) else None
-
-
-def _with_openings(source: str, batch: Batch) -> Sequence[Transfer | Event]:
-    """The source's transfers, with an event where its link opened or records were lost. No message continues there."""
-    openings = [
-        event
-        for event in batch.events
-        if event.kind == "lost" or (event.kind == "link" and event.detail["source"] == source and event.detail["up"])
-    ]
-    records: Sequence[Transfer | Event] = batch.serial.get(source, ())
-    return sorted([*openings, *records], key=lambda record: record.t_ns) if openings else records

@@ -1,7 +1,7 @@
 """What a decoder gives: stamped values by channel, and events."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -55,5 +55,10 @@ def screen(channel: Channel, values: Floats, counts: Counter[str]) -> Floats:
     return values
 
 
-def chain(first: Readings, second: Readings) -> Readings:
-    return Readings(np.concatenate((first.t_ns, second.t_ns)), np.concatenate((first.values, second.values)))
+def chain(*parts: Readings) -> Readings:
+    return Readings(np.concatenate([part.t_ns for part in parts]), np.concatenate([part.values for part in parts]))
+
+
+def chain_all(parts: Sequence[dict[str, Readings]]) -> dict[str, Readings]:
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: chain(*(part[name] for part in parts if name in part)) for name in names}

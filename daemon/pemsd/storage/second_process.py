@@ -8,14 +8,13 @@ import pickle
 import signal
 import sys
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 from typing import IO, Any, NoReturn, TypeVar
 
 from pemsd.errors import PemsdError
+from pemsd.storage.shared_pipe import SharedPipe
 
 Item = TypeVar("Item")
 _ITEM, _ERROR, _END = range(3)
-_PIPE_BYTES = 1 << 20
 _allowed = False
 
 
@@ -30,23 +29,16 @@ def in_second_process(items: Iterator[Item]) -> Generator[Item, None, None]:
     if sys.platform != "linux" or not _allowed or not hasattr(os, "fork") or len(os.sched_getaffinity(0)) < 2:
         yield from items
         return
-    import fcntl
-
-    reading, writing = os.pipe()
-    with suppress(OSError):
-        fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-    with open(reading, "rb") as results, open(writing, "wb") as sent:
+    with SharedPipe() as pipe:
         try:
             child = os.fork()
         except OSError:
             yield from items
             return
         if not child:
-            results.close()
-            _send(items, sent)
-        sent.close()
+            _send(items, pipe.writer())
         try:
-            yield from _receive(results)
+            yield from _receive(pipe.reader())
         finally:
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)

@@ -1,12 +1,10 @@
 """Keeps the readings of the channels that a delay can move, so that they can be sampled again with better delays."""
 
-from collections import defaultdict
-
 import numpy as np
 
-from pemsd.protocols.readings import Decoded, Readings
+from pemsd.protocols.readings import NO_READINGS, Decoded, Readings, chain_all
 from pemsd.quantities import channels
-from pemsd.quantities.columns import SECOND_NS, Ints
+from pemsd.quantities.columns import SECOND_NS
 
 _MOVABLE = frozenset((*channels.ANALYSED, *channels.FLOW_METER, *channels.GPS))
 _EVENT_KINDS = ("gas_state", "action", "link")
@@ -33,13 +31,8 @@ class DelayableReadings:
 
 
 def _joined(parts: list[Decoded]) -> Decoded:
-    by_name = defaultdict(list)
-    for part in parts:
-        for name, item in part.readings.items():
-            by_name[name].append(item)
-    joined, last_ns = Decoded(events=[event for part in parts for event in part.events]), np.zeros(0, np.int64)
-    for name, items in by_name.items():
-        t_ns: Ints = np.concatenate([item.t_ns for item in items])
+    joined, last_ns = Decoded(events=[event for part in parts for event in part.events]), NO_READINGS.t_ns
+    for name, (t_ns, values) in chain_all([part.readings for part in parts]).items():
         last_ns = last_ns if np.array_equal(t_ns, last_ns) else t_ns  # an instrument's channels share their times
-        joined.readings[name] = Readings(last_ns, np.concatenate([item.values for item in items]))
+        joined.readings[name] = Readings(last_ns, values)
     return joined

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pemsd.quantities.columns import Bools
+
 DAY_S = 86_400
 KMH_PER_KNOT = 1.852
 M_PER_FOOT = 0.3048
 MAX_BODY = 250  # the standard allows 82 bytes, but RTK receivers send more
 
+_SHORTEST = len("$ABCD*00")
 _BODY = rb"[ -#%%-)+-~]{0,%d}" % MAX_BODY  # printable, without $ and *
 _CHECKED = re.compile(rb"\$+(" + _BODY + rb"\*[0-9A-Fa-f]{2})?")
 _WHOLE_LINES = re.compile(rb"(?:\$" + _BODY + rb"+\*[0-9A-Fa-f]{2}\r?\n){2,}+")
@@ -87,12 +90,37 @@ class Framer:
 
 def parse(text: str) -> Sentence | None:
     """Returns None for an intact sentence of a kind that pemsd does not use. Raises ValueError for a damaged one."""
-    if len(text) < 8 or _checksum(text[1:-3]) != int(text[-2:], 16):
+    if len(text) < _SHORTEST or _checksum(text[1:-3]) != int(text[-2:], 16):
         raise ValueError("wrong checksum")
+    return parse_usual(text) or parse_any(text) if _is_used(text) else None
+
+
+def parse_all(texts: list[str]) -> tuple[list[Sentence], list[int], int]:
+    """Like `parse` for each text. Returns the sentences that pemsd uses, their indexes, and how many are damaged."""
+    sentences, indexes = [], []
+    intact = np.flatnonzero(_have_right_checksums(texts)).tolist() if texts else []
+    damaged = len(texts) - len(intact)
+    for index in intact:
+        if _is_used(text := texts[index]):
+            try:
+                sentences.append(parse_usual(text) or parse_any(text))
+                indexes.append(index)
+            except ValueError:
+                damaged += 1
+    return sentences, indexes, damaged
+
+
+def _is_used(text: str) -> bool:
     # A leading P marks a maker's own sentence, such as Garmin's PGRMC.
-    if text[3:7] not in _READERS or text[1] == "P":
-        return None
-    return parse_usual(text) or parse_any(text)
+    return text[3:7] in _READERS and text[1] != "P"
+
+
+def _have_right_checksums(texts: list[str]) -> Bools:
+    text = np.frombuffer("".join(texts).encode(), np.uint8)
+    starts, stars = np.flatnonzero(text == ord("$")), np.flatnonzero(text == ord("*"))
+    sums = np.bitwise_xor.reduceat(text, starts) ^ text[stars + 1] ^ text[stars + 2] ^ (ord("$") ^ ord("*"))
+    stated = np.frombuffer(bytes.fromhex(text[stars[:, None] + (1, 2)].tobytes().decode()), np.uint8)
+    return np.asarray((sums == stated) & (stars - starts >= _SHORTEST - 3))
 
 
 def _checksum(body: str) -> int:
