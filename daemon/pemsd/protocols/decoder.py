@@ -71,7 +71,7 @@ class Decoder:
         self._undecided = can is None or "protocol" not in can.model_fields_set
         if self._undecided:
             self._detect_protocol(preview)
-        if len(np.unique(preview["bus"])) > 1:
+        if np.count_nonzero(np.bincount(preview["bus"])) > 1:
             broadcasts = J1939Decoder(self._setup, with_position=not self._has_nmea)
             trial = broadcasts if self.can is self._j1939 else self._obd_decoder(broadcasts)
             trial.feed(preview)

@@ -1,7 +1,6 @@
 """The vehicle's identity and fault codes: the part that J1939 and OBD share, and J1939's VIN, DM1, DM5 and DM19."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 from pemsd.quantities.columns import SECOND_NS, Json
 from pemsd.recording.records import Event
@@ -80,16 +79,23 @@ def _fresh_sum(by_address: dict[int, tuple[int, int]], now_ns: int, address: int
         by_address[address] = now_ns, value
     else:
         by_address.pop(address, None)
-    return sum(each for t_ns, each in by_address.values() if now_ns - t_ns <= _FRESH_NS) if by_address else 0
+    total = 0
+    for t_ns, each in by_address.values():
+        if now_ns - t_ns <= _FRESH_NS:
+            total += each
+    return total
 
 
-@lru_cache(maxsize=256)  # a node repeats the same message each second
 def _dm1_faults(data: bytes) -> tuple[Json, ...]:
     faults = (spn_and_fmi(data[at : at + 3]) | {"count": data[at + 3] & 127} for at in range(2, len(data) - 3, 4))
     return tuple({fault["code"]: fault for fault in faults if fault["spn"] not in _FILLER_SPNS}.values())
 
 
 class Diagnostics(VehicleFacts):
+    def __init__(self) -> None:
+        super().__init__()
+        self._last_dm1: dict[int, tuple[bytes, int]] = {}  # each address's message, and the faults that it counts
+
     def feed(self, t_ns: int, pgn: int, address: int, data: bytes, events: list[Event]) -> list[Row]:
         if pgn == DM1_PGN and len(data) >= 2:
             return self._active_faults(t_ns, address, data, events)
@@ -111,10 +117,11 @@ class Diagnostics(VehicleFacts):
         return []
 
     def _active_faults(self, t_ns: int, address: int, data: bytes, events: list[Event]) -> list[Row]:
-        codes = _dm1_faults(data)
-        for fault in codes:
-            self.note_fault(t_ns, address, fault, events)
-        return [
-            self.note_lamp(t_ns, address, data[0] >> 6 == 1),
-            self.note_count(t_ns, address, len(codes) if address in _EMISSION_NODES else 0),
-        ]
+        last, count = self._last_dm1.get(address, (None, 0))
+        if data != last:  # a node repeats the same message each second
+            codes = _dm1_faults(data)
+            for fault in codes:
+                self.note_fault(t_ns, address, fault, events)
+            count = len(codes) if address in _EMISSION_NODES else 0
+            self._last_dm1[address] = data, count
+        return [self.note_lamp(t_ns, address, data[0] >> 6 == 1), self.note_count(t_ns, address, count)]

@@ -80,6 +80,14 @@ def median(values: Floats) -> float:
     return float(np.partition(values, middle)[middle].mean())
 
 
+def quantile(values: Floats, share: float) -> float:
+    """Like `median`. It interpolates from the nearer value, which gives the same bits as numpy's own."""
+    below, fraction = divmod((len(values) - 1) * share, 1)
+    places = [int(below), min(int(below) + 1, len(values) - 1)]
+    low, high = np.partition(values, places)[places].tolist()
+    return float(low + (high - low) * fraction if fraction < 0.5 else high - (high - low) * (1 - fraction))
+
+
 def number(value: float | None) -> float | None:
     """A value for JSON, where missing is null."""
     return float(value) if value is not None and np.isfinite(value) else None

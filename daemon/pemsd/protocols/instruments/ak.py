@@ -13,7 +13,7 @@ from pemsd.protocols.instruments import Driver
 from pemsd.protocols.instruments.fields import BULK_RECORDS, PLAIN_NUMBER, FieldReader
 from pemsd.protocols.readings import Decoded
 from pemsd.protocols.talker import next_on_grid
-from pemsd.quantities.columns import SECOND_NS, Bools
+from pemsd.quantities.columns import SECOND_NS, Bools, Ints
 from pemsd.recording.frames import Frame
 from pemsd.recording.records import Event, Transfer
 from pemsd.recording.transfers import Transfers
@@ -106,6 +106,29 @@ def gas_state(codes: list[str]) -> GasState | None:
     return GasState.OTHER if named or any(code not in _NO_GAS_STATE for code in codes) else None
 
 
+class _Exchanges(NamedTuple):
+    records: Bools  # which records belong to them
+    replies: bytes
+    ends: Ints  # where each reply ends in `replies`
+    t_ns: Ints  # when each reply was complete
+
+
+def _timely_exchanges(records: Transfers, whole: Bools, code: bytes, timeout_ns: int) -> _Exchanges | None:
+    """The exchanges with this code, or None unless each of them has exactly one telegram as its reply, in time."""
+    requests = np.flatnonzero(records.sent)
+    if (records.sizes[requests] < _CODE.stop).any():
+        return None
+    codes = np.frombuffer(records.content, np.uint8)[(records.ends - records.sizes)[requests, None] + _CODE]
+    asking = (codes.view("S4")[:, 0] == code) & whole[requests]
+    own = asking[records.sent.cumsum() - 1] & whole
+    firsts, lasts = requests[asking], requests[np.flatnonzero(asking) + 1] - 1
+    replies = records.where(own & ~records.sent).content
+    ends, t_ns = (records.ends[lasts] - records.ends[firsts]).cumsum(), records.t_ns[lasts]
+    are_single = np.array_equal(np.flatnonzero(np.frombuffer(replies, np.uint8) == ETX[0]) + 1, ends)
+    are_timely = records.sizes[lasts].all() and (t_ns - records.t_ns[firsts] <= timeout_ns).all()
+    return _Exchanges(own, replies, ends, t_ns) if replies and are_single and are_timely else None
+
+
 class AkDecoder:
     def __init__(self, instrument: Instrument) -> None:
         self._instrument = instrument
@@ -130,42 +153,41 @@ class AkDecoder:
             first, last = np.flatnonzero(records.sent)[[0, -1]]
             place = np.arange(len(records))
             self._read_one_by_one(records.where(place < first), events)
-            taken = self._read_values_in_bulk(records, (place >= first) & (place < last))
+            taken = self._read_in_bulk(records, (place >= first) & (place < last))
             records = records.where((place >= first) & ~taken)
         self._read_one_by_one(records, events)
         return Decoded(self._fields.take(), events)
 
-    def _read_values_in_bulk(self, records: Transfers, whole: Bools) -> Bools:
-        """The fast path: reads all AKON exchanges at once, and returns which records it has used.
+    def _read_in_bulk(self, records: Transfers, whole: Bools) -> Bools:
+        """The fast path: reads all AKON and ASTZ exchanges at once, and returns which records it has used.
 
-        `whole` marks the records of complete exchanges. Unless every AKON request among them has exactly one reply
-        of plain numbers in time, nothing is used.
+        `whole` marks the records of complete exchanges.
         """
-        nothing, content = np.zeros(len(records), bool), np.frombuffer(records.content, np.uint8)
-        requests = np.flatnonzero(records.sent)
-        if self._last_texts.get("AKON error") or (records.sizes[requests] < _CODE.stop).any():
-            return nothing
-        codes = content[(records.ends - records.sizes)[requests, None] + _CODE].view("S4")[:, 0]
-        asking = (codes == b"AKON") & whole[requests]
-        taken = asking[records.sent.cumsum() - 1] & whole
-        firsts, lasts = requests[asking], requests[np.flatnonzero(asking) + 1] - 1
-        replies = records.where(taken & ~records.sent).content
-        count = len(replies[_VALUES_AT : replies.find(ETX)].split())
-        if not len(self._instrument.channels) <= count <= _MAX_BULK_VALUES:
-            return nothing
-        text, sizes = np.frombuffer(replies, np.uint8).copy(), records.ends[lasts] - records.ends[firsts]
-        ends, t_ns = sizes.cumsum(), records.t_ns[lasts]
-        if not (
-            re.fullmatch(_PLAIN_REPLIES % (PLAIN_NUMBER, count), replies)
-            and np.array_equal(np.flatnonzero(text == ETX[0]) + 1, ends)
-            and records.sizes[lasts].all()
-            and (t_ns - records.t_ns[firsts] <= self._timeout_ns).all()
-        ):
-            return nothing
-        text[(ends - sizes)[:, None] + np.arange(_VALUES_AT)] = text[ends - 1] = ord(" ")
+        taken = np.zeros(len(records), bool)
+        for code, read in ((b"AKON", self._read_plain_values), (b"ASTZ", self._read_unchanged_states)):
+            if (exchanges := _timely_exchanges(records, whole, code, self._timeout_ns)) and read(exchanges):
+                self.counts.update(bytes=len(exchanges.replies), replies=len(exchanges.t_ns))
+                taken |= exchanges.records
+        return taken
+
+    def _read_plain_values(self, exchanges: _Exchanges) -> bool:
+        _, replies, ends, t_ns = exchanges
+        count = len(replies[_VALUES_AT : ends[0] - 1].split())
+        if self._last_texts.get("AKON error") or not len(self._instrument.channels) <= count <= _MAX_BULK_VALUES:
+            return False
+        if not re.fullmatch(_PLAIN_REPLIES % (PLAIN_NUMBER, count), replies):
+            return False
+        text = np.frombuffer(replies, np.uint8).copy()
+        text[np.append(0, ends[:-1])[:, None] + np.arange(_VALUES_AT)] = text[ends - 1] = ord(" ")
         self._fields.add_all(t_ns, text.tobytes())
-        self.counts.update(bytes=len(replies), replies=len(t_ns), samples=len(t_ns))
-        return np.asarray(taken)
+        self.counts["samples"] += len(t_ns)
+        return True
+
+    def _read_unchanged_states(self, exchanges: _Exchanges) -> bool:
+        if self._last_state is None or exchanges.replies != (self._last_state + ETX) * len(exchanges.t_ns):
+            return False
+        self._state_ns = int(exchanges.t_ns[-1])
+        return True
 
     def _read_one_by_one(self, records: Sequence[Transfer | Event], events: list[Event]) -> None:
         for record in records:

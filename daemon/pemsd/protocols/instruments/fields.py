@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+import orjson
 
 from pemsd.protocols.readings import Readings, collect, screen
 from pemsd.quantities import channels
@@ -14,8 +15,7 @@ from pemsd.quantities.columns import Floats, Ints
 from pemsd.settings.devices import SKIP, Instrument
 
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-# The common forms of NUMBER, for the fast paths. This pattern never backtracks, and numpy reads what it matches
-# exactly as float() does.
+# The common forms of NUMBER, for the fast paths. This pattern never backtracks.
 PLAIN_NUMBER = rb"[-+]?+[0-9]{1,20}+(?:\.[0-9]{1,20}+)?+(?:[eE][-+]?+[0-9]{1,2}+)?+"
 BULK_RECORDS = 30  # with fewer records, the fast paths are slower than reading one by one
 _NUMBER_BYTES = b"0123456789+-.eE"
@@ -30,6 +30,14 @@ def numbers(texts: Sequence[str], decimal: str) -> Floats:
         with suppress(ValueError):
             return np.fromiter(map(float, texts), np.float64, len(texts))
     return np.array([float(text) if NUMBER.fullmatch(text) else math.nan for text in texts])
+
+
+def _plain_numbers(words: list[bytes]) -> Floats:
+    """orjson reads numbers exactly as float() does, and much faster. But it refuses +1 and 01, and reads -0 as 0."""
+    if b"-0" not in words:
+        with suppress(orjson.JSONDecodeError):
+            return np.fromiter(orjson.loads(b"[%s]" % b",".join(words)), np.float64, len(words))
+    return np.fromiter(map(float, words), np.float64, len(words))
 
 
 class FieldReader:
@@ -50,7 +58,7 @@ class FieldReader:
     def add_all(self, t_ns: Ints, text: bytes) -> None:
         """Adds many samples. The text is plain numbers separated by white space, equally many for each sample."""
         self._convert_rows()
-        table = np.fromstring(text, sep=" ").reshape(len(t_ns), -1)
+        table = _plain_numbers(text.split()).reshape(len(t_ns), -1)
         self._parts.append((t_ns, [table[:, place] for place in self._spellings]))
 
     def _convert_rows(self) -> None:

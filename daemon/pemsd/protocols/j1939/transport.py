@@ -42,10 +42,11 @@ class Transport:
         self._counts = counts
 
     def feed(self, frame: Frame) -> Assembled | None:
-        key = (frame.bus, frame.id & 0xFF, (frame.id >> 8) & 0xFF)
-        if (frame.id >> 8) & 0x3FF00 == DATA_PGN:
-            return self._packet(key, frame) if key in self._open and frame.data else None
-        if len(frame.data) >= 8:
+        t_ns, can_id, _, bus, data = frame
+        key = (bus, can_id & 0xFF, (can_id >> 8) & 0xFF)
+        if (can_id >> 8) & 0x3FF00 == DATA_PGN:
+            return self._packet(key, t_ns, data[0], data[1:8]) if key in self._open and data else None
+        if len(data) >= 8:
             self._control(key, frame)
         return None
 
@@ -76,19 +77,20 @@ class Transport:
                 if side in self._open and self._open[side].pgn == pgn:
                     self._drop(side)
 
-    def _packet(self, key: Key, frame: Frame) -> Assembled | None:
-        transfer, number, payload = self._open[key], frame.data[0], frame.data[1:8]
-        if transfer.packets and (number, payload) == (len(transfer.packets), transfer.packets[-1]):
+    def _packet(self, key: Key, t_ns: int, number: int, payload: bytes) -> Assembled | None:
+        transfer = self._open[key]
+        received = len(transfer.packets)
+        if received and number == received and payload == transfer.packets[-1]:
             return None  # CAN repeats a frame after an error in its last bit
-        if number > len(transfer.packets) + 1 and key[2] != 0xFF:
+        if number > received + 1 and key[2] != 0xFF:
             return None  # a packet was lost, and a CTS may yet ask for it
-        needed = min(_PACKET, transfer.size - _PACKET * len(transfer.packets))
-        if frame.t_ns > transfer.deadline_ns or number != len(transfer.packets) + 1 or len(payload) < needed:
+        missing = transfer.size - _PACKET * received
+        if t_ns > transfer.deadline_ns or number != received + 1 or len(payload) < min(_PACKET, missing):
             self._drop(key)
             return None
         transfer.packets.append(payload)
-        transfer.deadline_ns = frame.t_ns + _PACKET_GAP_NS
-        if _PACKET * len(transfer.packets) < transfer.size:
+        transfer.deadline_ns = t_ns + _PACKET_GAP_NS
+        if missing > _PACKET:
             return None
         del self._open[key]
         self._counts["transfers"] += 1

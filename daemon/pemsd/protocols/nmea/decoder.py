@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pemsd.protocols.nmea.fixes import BEST_LAST, FIX_OPEN_NS, JOIN_WITHOUT_TIME, MIDNIGHT_S, steady_runs
-from pemsd.protocols.nmea.sentences import DAY_S, Framer, Sentence, parse_all
+from pemsd.protocols.nmea.sentences import DAY_S, Framer, Sentence, parse
+from pemsd.protocols.nmea.steady_fixes import FIX_OPEN_NS, MIDNIGHT_S, MINOR_KINDS, steady_runs
 from pemsd.protocols.readings import Decoded, Readings, chain_all, collect
 from pemsd.quantities.channels import GPS
 from pemsd.quantities.columns import Ints
@@ -16,7 +16,8 @@ from pemsd.recording.records import Transfer
 from pemsd.recording.transfers import Transfers
 
 ROLLOVER_S = 1024 * 7 * DAY_S
-_BULK_SENTENCES = 60  # with fewer, the fast path is slower than reading one by one
+_BULK_SENTENCES = 100  # with fewer, the fast path is slower than reading one by one
+_BEST_LAST = ("ZDA", "VTG", "GLL", "RMC", "GNS", "GGA")  # where sentences disagree, the later kind wins
 
 
 @dataclass
@@ -54,38 +55,44 @@ class NmeaDecoder:
         reads = reads.where(~reads.sent)
         self.counts["bytes"] += len(reads.content)
         texts, places = self._framer.feed(reads.content)
-        sentences, indexes, damaged = parse_all(texts)
-        arrivals_ns = reads.times_at(np.array(places, np.int64)[indexes])
+        arrivals_ns, damaged = reads.times_at(np.array(places, np.int64)), self._damaged
         parts: list[dict[str, Readings]] = []
-        done, in_bulk = 0, len(sentences) >= _BULK_SENTENCES
-        for run in steady_runs(arrivals_ns, sentences, self._not_before_utc_s or 0.0) if in_bulk else ():
-            self._take_all(arrivals_ns[done : run.start], sentences[done : run.start])
+        done, in_bulk = 0, len(texts) >= _BULK_SENTENCES
+        for run in steady_runs(arrivals_ns, texts, self._not_before_utc_s or 0.0) if in_bulk else ():
+            self._read_one_by_one(arrivals_ns[done : run.start], texts[done : run.start])
             done = run.start
+            # A sentence with the time of the open or the last fix would not begin a new one.
             if not any(fix and fix.time_ms in run.times_ms for fix in (self._open, self._closed)):
                 self._close()
-                parts += (self._taken_rows(), run.readings)
+                parts += (self._take_readings(), run.readings)
                 self.counts["fixes"] += len(run.readings["utc"].t_ns)
+                self._damaged += run.damaged
                 done = run.stop
-        self._take_all(arrivals_ns[done:], sentences[done:])
+        self._read_one_by_one(arrivals_ns[done:], texts[done:])
+        self.counts["sentences"] += len(texts) - (self._damaged - damaged)
         self._close_if_due(until_ns)
-        self._damaged += damaged
-        self.counts["sentences"] += len(texts) - damaged
         self.counts["rejected"] = self._damaged + self._framer.broken
-        return Decoded(chain_all([*parts, self._taken_rows()]))
+        return Decoded(chain_all([*parts, self._take_readings()]))
 
-    def _taken_rows(self) -> dict[str, Readings]:
+    def _take_readings(self) -> dict[str, Readings]:
         rows, self._rows = self._rows, []
         return collect(rows)
 
-    def _take_all(self, arrivals_ns: Ints, sentences: list[Sentence]) -> None:
-        for t_ns, sentence in zip(arrivals_ns.tolist(), sentences, strict=True):
-            self._close_if_due(t_ns)
-            self._take(t_ns, sentence)
+    def _read_one_by_one(self, arrivals_ns: Ints, texts: list[str]) -> None:
+        for t_ns, text in zip(arrivals_ns.tolist(), texts, strict=True):
+            try:
+                sentence = parse(text)
+            except ValueError:
+                self._damaged += 1
+                continue
+            if sentence:
+                self._close_if_due(t_ns)
+                self._take(t_ns, sentence)
 
     def _take(self, t_ns: int, sentence: Sentence) -> None:
         # A VTG, GLL or ZDA without a time belongs to the open fix. An RMC, GGA or GNS without one comes from a
         # receiver that has lost the time, and begins a new fix.
-        joins_open_fix = sentence.time_ms is None and sentence.kind in JOIN_WITHOUT_TIME
+        joins_open_fix = sentence.time_ms is None and sentence.kind in MINOR_KINDS
         if self._open and (joins_open_fix or sentence.time_ms == self._open.time_ms):
             self._open.add(sentence)
         elif self._is_late(sentence):
@@ -116,7 +123,7 @@ class NmeaDecoder:
         if fix is None:
             return
         day = position = altitude_m = speed_kmh = None
-        for kind in BEST_LAST:
+        for kind in _BEST_LAST:
             if each := fix.by_kind.get(kind):
                 day = day if each.day is None else each.day
                 position = each.position_deg or position

@@ -8,14 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pemsd.quantities.columns import Bools
-
 DAY_S = 86_400
 KMH_PER_KNOT = 1.852
 M_PER_FOOT = 0.3048
 MAX_BODY = 250  # the standard allows 82 bytes, but RTK receivers send more
 
-_SHORTEST = len("$ABCD*00")
 _BODY = rb"[ -#%%-)+-~]{0,%d}" % MAX_BODY  # printable, without $ and *
 _CHECKED = re.compile(rb"\$+(" + _BODY + rb"\*[0-9A-Fa-f]{2})?")
 _WHOLE_LINES = re.compile(rb"(?:\$" + _BODY + rb"+\*[0-9A-Fa-f]{2}\r?\n){2,}+")
@@ -24,12 +21,12 @@ _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,9}\.?\d*|\.\d+)")
 # The two sentences that every receiver sends, in their usual form with a valid fix.
-_CLOCK = r"((?:[01]\d|2[0-3])[0-5]\d[0-5]\d(?:\.\d+)?)"
-_PLACE = r"([0-8]\d[0-5]\d\.\d+,[NS],(?:0\d|1[0-7])\d[0-5]\d\.\d+,[EW])"
-_USUAL_RMC = re.compile(
+_CLOCK = r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)"
+_PLACE = r"([0-8]\d)([0-5]\d\.\d+),([NS]),(0\d\d|1[0-7]\d)([0-5]\d\.\d+),([EW])"
+USUAL_RMC = re.compile(
     rf"\$[BG][A-Z]RMC,{_CLOCK},A,{_PLACE},(\d{{1,9}}\.\d+),[\d.]*,(\d{{6}}),[\d.]*,[EW]?(?:,[ADFPR](?:,[A-Z])?)?\*"
 )
-_USUAL_GGA = re.compile(rf"\$[BG][A-Z]GGA,{_CLOCK},{_PLACE},[1-5],\d*,[\d.]*,(-?\d{{1,9}}\.\d+),M[,*]")
+USUAL_GGA = re.compile(rf"\$[BG][A-Z]GGA,{_CLOCK},{_PLACE},[1-5],\d*,[\d.]*,(-?\d{{1,9}}\.\d+),M[,*]")
 _EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
 _NOT_MEASURED = frozenset("NESM")  # the modes of a fix: none, estimated, simulated and entered by hand
 _NOT_MEASURED_QUALITIES = (None, 0, 6, 7, 8)  # the same modes, as GGA numbers them
@@ -90,37 +87,12 @@ class Framer:
 
 def parse(text: str) -> Sentence | None:
     """Returns None for an intact sentence of a kind that pemsd does not use. Raises ValueError for a damaged one."""
-    if len(text) < _SHORTEST or _checksum(text[1:-3]) != int(text[-2:], 16):
+    if len(text) < 8 or _checksum(text[1:-3]) != int(text[-2:], 16):
         raise ValueError("wrong checksum")
-    return parse_usual(text) or parse_any(text) if _is_used(text) else None
-
-
-def parse_all(texts: list[str]) -> tuple[list[Sentence], list[int], int]:
-    """Like `parse` for each text. Returns the sentences that pemsd uses, their indexes, and how many are damaged."""
-    sentences, indexes = [], []
-    intact = np.flatnonzero(_have_right_checksums(texts)).tolist() if texts else []
-    damaged = len(texts) - len(intact)
-    for index in intact:
-        if _is_used(text := texts[index]):
-            try:
-                sentences.append(parse_usual(text) or parse_any(text))
-                indexes.append(index)
-            except ValueError:
-                damaged += 1
-    return sentences, indexes, damaged
-
-
-def _is_used(text: str) -> bool:
     # A leading P marks a maker's own sentence, such as Garmin's PGRMC.
-    return text[3:7] in _READERS and text[1] != "P"
-
-
-def _have_right_checksums(texts: list[str]) -> Bools:
-    text = np.frombuffer("".join(texts).encode(), np.uint8)
-    starts, stars = np.flatnonzero(text == ord("$")), np.flatnonzero(text == ord("*"))
-    sums = np.bitwise_xor.reduceat(text, starts) ^ text[stars + 1] ^ text[stars + 2] ^ (ord("$") ^ ord("*"))
-    stated = np.frombuffer(bytes.fromhex(text[stars[:, None] + (1, 2)].tobytes().decode()), np.uint8)
-    return np.asarray((sums == stated) & (stars - starts >= _SHORTEST - 3))
+    if text[3:7] not in _READERS or text[1] == "P":
+        return None
+    return parse_usual(text) or parse_any(text)
 
 
 def _checksum(body: str) -> int:
@@ -138,28 +110,29 @@ def _checksum(body: str) -> int:
 
 def parse_usual(text: str) -> Sentence | None:
     """The fast path for an RMC or GGA in its usual form: four times as fast as parse_any(). Else it returns None."""
-    if not (match := (_USUAL_RMC if text[3] == "R" else _USUAL_GGA).match(text)):
+    if not (match := (USUAL_RMC if text[3] == "R" else USUAL_GGA).match(text)):
         return None
-    time_ms, position = _usual_fix(match[1], match[2])
+    fields = match.groups()
+    time_ms, position = _usual_fix(fields[:9])
     if text[3] == "R":
-        return Sentence("RMC", False, time_ms, _usual_day(match[4]), position, None, float(match[3]) * KMH_PER_KNOT)
-    return Sentence("GGA", False, time_ms, None, position, float(match[3]))
+        return Sentence("RMC", False, time_ms, usual_day(fields[10]), position, None, float(fields[9]) * KMH_PER_KNOT)
+    return Sentence("GGA", False, time_ms, None, position, float(fields[9]))
 
 
 @lru_cache(maxsize=1)  # the sentences of one fix repeat its time and position
-def _usual_fix(clock: str, place: str) -> tuple[int, tuple[float, float] | None]:
-    north, north_side, east, east_side = place.split(",")
-    latitude_deg, longitude_deg = int(north[:2]) + float(north[2:]) / 60, int(east[:3]) + float(east[3:]) / 60
+def _usual_fix(fields: tuple[str, ...]) -> tuple[int, tuple[float, float] | None]:
+    hour, minute, second, north, north_minutes, north_side, east, east_minutes, east_side = fields
+    latitude_deg, longitude_deg = int(north) + float(north_minutes) / 60, int(east) + float(east_minutes) / 60
     position = (
         -latitude_deg if north_side == "S" else latitude_deg,
         -longitude_deg if east_side == "W" else longitude_deg,
     )
-    time_ms = (int(clock[:2]) * 60 + int(clock[2:4])) * 60_000 + round(float(clock[4:]) * 1000)
+    time_ms = (int(hour) * 60 + int(minute)) * 60_000 + round(float(second) * 1000)
     return time_ms, position if latitude_deg or longitude_deg else None
 
 
 @lru_cache(maxsize=1)
-def _usual_day(field: str) -> int | None:
+def usual_day(field: str) -> int | None:
     return _day(field[4:], field[2:4], field[:2])
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pemsd.quantities.columns import Bools, Columns, Floats, Ints, column, has_values, median, runs
+from pemsd.quantities.columns import Bools, Columns, Floats, Ints, column, has_values, median, quantile, runs
 from pemsd.roads.plane import Plane, Points, offsets
 from pemsd.timeline.positions import measured
 
@@ -129,7 +129,7 @@ class Track:
             self.calibrated = True
             misfit_m = np.abs(self._apart_m(first, middle) - self.driven_m[middle] + self.driven_m[first])
             # 1.48 turns a median into a standard deviation; a difference of two fixes has √2 times the noise.
-            self.noise_m = max(float(np.median(misfit_m)) * 1.05, _LEAST_NOISE_M)
+            self.noise_m = max(median(misfit_m) * 1.05, _LEAST_NOISE_M)
 
     def _scale(self, stretches: Ints, lag_s: float) -> tuple[float, float]:
         """The scale and its standard error, from a line through each row of fixes.
@@ -142,8 +142,8 @@ class Track:
         squares_m2 = np.maximum((ecu_m**2).sum(axis=1), 1)
         slopes = (points * ecu_m).sum(axis=1) / squares_m2
         scatter_m = np.linalg.norm(points - slopes[:, None] * ecu_m, axis=1) / math.sqrt(2 * stretches.shape[1] - 4)
-        straight = scatter_m <= max(_BENT_SCATTER * np.quantile(scatter_m, 0.25), _LEAST_NOISE_M)
-        spread = _OVERLAP * float(np.median(scatter_m[straight])) / math.sqrt(squares_m2[straight].sum())
-        error = float(np.median(np.abs(slopes[straight]))) - 1
+        straight = scatter_m <= max(_BENT_SCATTER * quantile(scatter_m, 0.25), _LEAST_NOISE_M)
+        spread = _OVERLAP * median(scatter_m[straight]) / math.sqrt(squares_m2[straight].sum())
+        error = median(np.abs(slopes[straight])) - 1
         # Speedometers are usually nearly right, so an uncertain error is reduced towards zero.
         return 1 + error / (1 + (spread / max(_USUAL_SCALE_ERROR, abs(error))) ** 2), min(spread, _UNSCALED_SPREAD)
