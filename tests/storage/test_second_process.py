@@ -21,9 +21,10 @@ def items():
 
 allow_second_process()
 try:
-    for item in in_second_process(items()):
-        print(item != os.getpid())
-        %s
+    with in_second_process(items()) as given:
+        for item in given:
+            print(item != os.getpid())
+            %s
 except PemsdError as error:
     print(error)
 try:

@@ -74,6 +74,7 @@ def main() -> None:
     """Imports only the command that is asked for."""
     # pemsd's matrices are too small to gain from threads, and OpenBLAS's idle threads use CPU time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search for them reads every package's metadata
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks many signs and letters
             stream.reconfigure(errors="backslashreplace")
@@ -82,7 +83,7 @@ def main() -> None:
         if sys.platform == "win32" and asked and asked[0] in _LOGGER_COMMANDS:
             raise PemsdError(f"pemsd {asked[0]} runs on the logger, which needs Linux.")
         if asked == ["replay"]:
-            import_module("pemsd.storage.second_process").allow_second_process()
+            import_module("pemsd.cli.replay").tune_process()
         if sys.argv[1:] == ["status"]:  # there is nothing to parse, and Typer's parser would double the time
             import_module("pemsd.cli.status").status()
         else:

@@ -7,6 +7,7 @@ from typer.core import TyperGroup
 
 from pemsd.cli.console import progress_bars, show_result
 from pemsd.cli.options import NoReport, Out
+from pemsd.storage.second_process import allow_second_process
 
 _FLAGS_WITH_MANY_PATHS = ("--can", "--nmea")
 
@@ -33,7 +34,9 @@ class _ReplayCommand(TyperGroup):
 app = typer.Typer(cls=_ReplayCommand, invoke_without_command=True, subcommand_metavar=" ")
 
 
-def _expect_large_blocks() -> None:
+def tune_process() -> None:
+    """Changes what concerns the whole process, which `pemsd.replay` must not do to the program that calls it."""
+    allow_second_process()
     # A replay makes a million short-lived tuples and few reference cycles, so frequent collections only cost time.
     gc.set_threshold(200_000)
     # After glibc has freed one allocation of this size, it reuses smaller ones instead of asking the kernel each time.
@@ -60,7 +63,6 @@ def replay(
     no_report: NoReport = False,
 ) -> None:
     """Evaluate a recording, or other people's CAN and NMEA logs."""
-    _expect_large_blocks()
     from pemsd import api
     from pemsd.report.files import check_folder
 

@@ -38,7 +38,7 @@ def replay_final(setup: Setup, capture: Capture, progress: Progress, found: Foun
     settings, step_s = setup.settings, 1 / setup.settings.test.sample_rate_hz
     delays_s = configured_delays_s(settings)
     sampler = Sampler(setup, capture, delays_s, retimable=True)
-    sampled = sample_all(sampler, capture, progress)
+    sampled = sample_all(setup, sampler, capture, progress)
     samples = _with_engine(setup, sampled)
     peaks = find_shifts(samples, step_s, setup.rules.test.engine_on_rpm) if settings.test.align else None
     if peaks and any(peak.shift_s for peak in peaks.values()):

@@ -1,6 +1,6 @@
 """Sends a whole capture through a sampler. A second process reads the file and decodes the serial sources."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from pemsd.protocols.readings import Decoded
 from pemsd.protocols.serial_sources import SerialSources
 from pemsd.quantities.columns import Columns, ColumnStore
 from pemsd.recording.records import Batch, Capture, Loss, Progress
+from pemsd.regulations import regulation_of
+from pemsd.settings.setup import Setup
 from pemsd.storage.second_process import in_second_process
 
 
@@ -27,16 +29,17 @@ class _End(NamedTuple):
     losses: list[Loss]
 
 
-def _read(capture: Capture, serial: SerialSources) -> Iterator[_Read | _End]:
+def _read(capture: Capture, serial: SerialSources) -> Generator[_Read | _End, None, None]:
     shares = [0.0]
     for batch in capture.batches(shares.append):
         yield _Read(replace(batch, serial={}), serial.feed(batch), shares[-1])
     yield _End(serial, list(capture.notes), list(capture.losses))
 
 
-def sample_all(sampler: Sampler, capture: Capture, progress: Progress) -> Columns:
+def sample_all(setup: Setup, sampler: Sampler, capture: Capture, progress: Progress) -> Columns:
     store = ColumnStore()
-    with closing(in_second_process(_read(capture, sampler.decoder.serial))) as items:
+    with closing(_read(capture, sampler.decoder.serial)) as reading, in_second_process(reading) as items:
+        regulation_of(setup)  # it is imported now, while the first block is being read
         for item in items:
             if isinstance(item, _End):
                 sampler.decoder.serial, capture.notes[:], capture.losses[:] = item

@@ -61,7 +61,9 @@ def _find_segments(path: Path) -> list[Path]:
 
 def open_segments(paths: list[Path]) -> Capture:
     segments = [Segment(path) for path in paths]
-    _check_sizes(segments)
+    _check_stored_size(segments)
+    digest = sha256_in_background(*paths)
+    _check_unpacked_size(segments)
     headers = [header for segment in segments if (header := segment.header())]
     if not headers:
         raise InputError(f"{paths[0]}: the recording has no readable header.")
@@ -75,7 +77,7 @@ def open_segments(paths: list[Path]) -> Capture:
         capture = Capture(
             batches=lambda progress: _batches(segments, capture, progress),
             sources=setup.settings.sources,
-            digest=sha256_in_background(*paths),
+            digest=digest,
             setup=setup,
             start_utc_s=(origin["wall_ns"] - origin["t_ns"]) / SECOND_NS,
             not_before_utc_s=release_utc_s(headers[0]["released"]),
@@ -93,12 +95,15 @@ def release_utc_s(date: str) -> float:
     return datetime.fromisoformat(date).replace(tzinfo=UTC).timestamp()
 
 
-def _check_sizes(segments: list[Segment]) -> None:
-    """Refuses a recording that is too large, before any long work is done."""
-    folder = segments[0].path.parent
+def _check_stored_size(segments: list[Segment]) -> None:
     if (size := sum(segment.size for segment in segments)) > MAX_STORED_GIB << 30:
+        folder = segments[0].path.parent
         raise InputError(f"{folder}: the recording has {size / 2**30:.1f} GiB; the limit is {MAX_STORED_GIB} GiB.")
+
+
+def _check_unpacked_size(segments: list[Segment]) -> None:
     if (size := sum(segment.unpacked_size() for segment in segments)) > MAX_UNPACKED_GIB << 30:
+        folder = segments[0].path.parent
         raise InputError(
             f"{folder}: the recording unpacks to {size / 2**30:.1f} GiB; the limit is {MAX_UNPACKED_GIB} GiB."
         )

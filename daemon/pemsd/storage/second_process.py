@@ -1,4 +1,4 @@
-"""Runs a generator in a forked process, so that reading a file and evaluating it use one core each.
+"""Runs a generator in a forked process, so that making its items and using them take one core each.
 
 Threads do not help much here, because both sides spend most of their time in Python.
 """
@@ -7,7 +7,8 @@ import os
 import pickle
 import signal
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any, NoReturn, TypeVar
 
 from pemsd.errors import PemsdError
@@ -24,28 +25,31 @@ def allow_second_process() -> None:
     _allowed = True
 
 
-def in_second_process(items: Iterator[Item]) -> Generator[Item, None, None]:
-    """Yields the same items. The generator's side effects may be lost, so it must yield all that the caller needs."""
-    if sys.platform != "linux" or not _allowed or not hasattr(os, "fork") or len(os.sched_getaffinity(0)) < 2:
-        yield from items
-        return
-    with SharedPipe() as pipe:
-        try:
-            child = os.fork()
-        except OSError:
-            yield from items
-            return
-        if not child:
-            _send(items, pipe.writer())
-        try:
-            yield from _receive(pipe.reader())
-        finally:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+@contextmanager
+def in_second_process(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
+    """Gives the same items, and begins to make them at once.
+
+    The generator's side effects may be lost, so it must yield all that the caller needs.
+    """
+    with ExitStack() as stack:
+        if sys.platform == "linux" and _allowed and len(os.sched_getaffinity(0)) > 1:
+            with suppress(OSError):  # a lack of memory or of processes only makes it slower
+                items = _fork(items, stack)
+        yield items
 
 
-def _send(items: Iterator[Any], pipe: IO[bytes]) -> NoReturn:
+def _fork(items: Iterator[Item], stack: ExitStack) -> Iterator[Item]:
+    pipe = stack.enter_context(SharedPipe())
+    if not (child := os.fork()):
+        _send(items, pipe)
+    stack.callback(os.waitpid, child, 0)
+    stack.callback(os.kill, child, signal.SIGKILL)
+    return _receive(pipe.reader())
+
+
+def _send(items: Iterator[Any], shared: SharedPipe) -> NoReturn:
     try:
+        pipe = shared.writer()
         last: tuple[int, Any] = (_END, None)
         try:
             for item in items:
