@@ -38,6 +38,13 @@ class DiagnosticsByBus(Generic[_Facts]):
         engine_bus = self._engine_speed.bus_before(t_ns) if self._engine_speed else None
         return min(self.by_bus, default=None) if engine_bus is None else engine_bus
 
+    def settled_bus(self, t_ns: int) -> int | None:
+        """The bus that is reported at every time from this one to the last frame read, if that is certain."""
+        if self._pinned is not None or not self._engine_speed:
+            return self._pinned
+        bus = self._engine_speed.bus_before(t_ns)
+        return bus if bus == self._engine_speed.bus_before(None) else None
+
     def facts(self) -> Json:
         bus = self.reported_bus()
         return (self.by_bus[bus] if bus is not None and bus in self.by_bus else self._make()).facts()

@@ -1,8 +1,12 @@
 """The vehicle's identity and fault codes: the part that J1939 and OBD share, and J1939's VIN, DM1, DM5 and DM19."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from pemsd.quantities.columns import SECOND_NS, Json
+import numpy as np
+
+from pemsd.protocols.readings import Readings
+from pemsd.quantities.columns import SECOND_NS, Floats, Ints, Json
 from pemsd.recording.records import Event
 
 VIN_PGN, DM1_PGN, DM5_PGN, DM19_PGN = 65260, 65226, 65230, 54016
@@ -79,11 +83,20 @@ def _fresh_sum(by_address: dict[int, tuple[int, int]], now_ns: int, address: int
         by_address[address] = now_ns, value
     else:
         by_address.pop(address, None)
-    total = 0
-    for t_ns, each in by_address.values():
-        if now_ns - t_ns <= _FRESH_NS:
-            total += each
-    return total
+    return sum(each for t_ns, each in by_address.values() if now_ns - t_ns <= _FRESH_NS) if by_address else 0
+
+
+def _fresh_sums(by_address: dict[int, tuple[int, int]], t_ns: Ints, addresses: Ints, values: Ints) -> Floats:
+    """Like `_fresh_sum` for each of many values."""
+    sums = np.zeros(len(t_ns))
+    for address in {*by_address, *addresses[values > 0].tolist()}:
+        before_ns, before = by_address.pop(address, (0, 0))
+        last = np.maximum.accumulate(np.where(addresses == address, np.arange(len(t_ns)), -1))
+        since_ns, held = np.append(t_ns, before_ns)[last], np.append(values, before)[last]
+        sums += held * (t_ns - since_ns <= _FRESH_NS)
+        if held[-1]:
+            by_address[address] = int(since_ns[-1]), int(held[-1])
+    return sums
 
 
 def _dm1_faults(data: bytes) -> tuple[Json, ...]:
@@ -91,14 +104,30 @@ def _dm1_faults(data: bytes) -> tuple[Json, ...]:
     return tuple({fault["code"]: fault for fault in faults if fault["spn"] not in _FILLER_SPNS}.values())
 
 
+class Messages(NamedTuple):
+    """J1939's diagnostic messages in one block of frames."""
+
+    t_ns: Ints
+    buses: Ints
+    pgns: Ints
+    addresses: Ints
+    data: list[bytes]
+
+    def rows(self) -> Iterator[tuple[int, int, int, int, bytes]]:
+        return zip(
+            self.t_ns.tolist(), self.buses.tolist(), self.pgns.tolist(), self.addresses.tolist(), self.data, strict=True
+        )
+
+
 class Diagnostics(VehicleFacts):
     def __init__(self) -> None:
         super().__init__()
-        self._last_dm1: dict[int, tuple[bytes, int]] = {}  # each address's message, and the faults that it counts
+        self._last_dm1: dict[int, tuple[bytes, tuple[bool, int]]] = {}  # by address, with what it says
 
     def feed(self, t_ns: int, pgn: int, address: int, data: bytes, events: list[Event]) -> list[Row]:
         if pgn == DM1_PGN and len(data) >= 2:
-            return self._active_faults(t_ns, address, data, events)
+            lit, count = self._lamp_and_count(t_ns, address, data, events)
+            return [self.note_lamp(t_ns, address, lit), self.note_count(t_ns, address, count)]
         if pgn == VIN_PGN and (vin := printable(data.partition(b"*")[0])):
             self.vins[address] = vin[:200]
         elif pgn == DM5_PGN and len(data) >= 3 and data[0] <= 0xFA:
@@ -116,12 +145,28 @@ class Diagnostics(VehicleFacts):
             ]
         return []
 
-    def _active_faults(self, t_ns: int, address: int, data: bytes, events: list[Event]) -> list[Row]:
-        last, count = self._last_dm1.get(address, (None, 0))
-        if data != last:  # a node repeats the same message each second
+    def feed_all(self, messages: Messages, events: list[Event]) -> dict[str, Readings]:
+        """The fast path: like `feed` for each message, but it adds up the lamps and the faults of all at once."""
+        rows: list[int] = []
+        for index, (t_ns, _, pgn, address, data) in enumerate(messages.rows()):
+            if pgn == DM1_PGN and len(data) >= 2:
+                rows += (index, *self._lamp_and_count(t_ns, address, data, events))
+            else:
+                self.feed(t_ns, pgn, address, data, events)
+        if not rows:
+            return {}
+        indexes, lamps, counts = np.array(rows, np.int64).reshape(-1, 3).T
+        times_ns, addresses = messages.t_ns[indexes], messages.addresses[indexes]
+        return {
+            "malfunction_lamp": Readings(times_ns, np.minimum(_fresh_sums(self._lamps, times_ns, addresses, lamps), 1)),
+            "fault_count": Readings(times_ns, _fresh_sums(self._counts, times_ns, addresses, counts)),
+        }
+
+    def _lamp_and_count(self, t_ns: int, address: int, data: bytes, events: list[Event]) -> tuple[bool, int]:
+        last = self._last_dm1.get(address)
+        if last is None or last[0] != data:  # a node repeats the same message each second
             codes = _dm1_faults(data)
             for fault in codes:
                 self.note_fault(t_ns, address, fault, events)
-            count = len(codes) if address in _EMISSION_NODES else 0
-            self._last_dm1[address] = data, count
-        return [self.note_lamp(t_ns, address, data[0] >> 6 == 1), self.note_count(t_ns, address, count)]
+            last = self._last_dm1[address] = data, (data[0] >> 6 == 1, len(codes) * (address in _EMISSION_NODES))
+        return last[1]

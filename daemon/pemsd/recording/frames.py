@@ -73,10 +73,13 @@ def pack_frames(frames: Sequence[tuple[int, int, int, int, bytes]]) -> Frames:
     return packed
 
 
-def unpack_frames(frames: Frames) -> list[Frame]:
+def payloads_of(frames: Frames) -> list[bytes]:
     data, sizes = frames["data"].tobytes(), frames["size"].tolist()
-    payloads = [data[start : start + size] for start, size in zip(count(0, frames["data"].shape[1]), sizes)]
-    return as_tuples(Frame, *(frames[name].tolist() for name in ("t_ns", "id", "flags", "bus")), payloads)
+    return [data[start : start + size] for start, size in zip(count(0, frames["data"].shape[1]), sizes)]
+
+
+def unpack_frames(frames: Frames) -> list[Frame]:
+    return as_tuples(Frame, *(frames[name].tolist() for name in ("t_ns", "id", "flags", "bus")), payloads_of(frames))
 
 
 def frame_text(frame: Frame) -> str:

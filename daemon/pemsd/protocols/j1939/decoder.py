@@ -1,7 +1,7 @@
 """Turns CAN frames into readings: J1939 signals by their PGN, and 11-bit signals by their identifier."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from pemsd.protocols.sender_choice import (
 )
 from pemsd.quantities import channels
 from pemsd.quantities.columns import Bools, Floats, Ints, Json
-from pemsd.recording.frames import MAX_PAYLOAD, Frame, Frames, pack_frames, unpack_frames
+from pemsd.recording.frames import MAX_PAYLOAD, Frame, Frames, pack_frames, payloads_of, unpack_frames
 from pemsd.recording.records import Event
 from pemsd.settings.devices import Can
 from pemsd.settings.setup import Setup
@@ -32,7 +32,7 @@ from pemsd.settings.setup import Setup
 __all__ = ["POWER_KW_PER_NM", "TORQUE_SHARE", "J1939Decoder"]
 
 _ONE_BY_ONE = (transport.CONNECTION_PGN, transport.DATA_PGN, *diagnostics.PGNS)
-_DiagnosticMessage = tuple[int, int, int, int, bytes]  # time, bus, PGN, source address and data
+_BULK_MESSAGES = 60  # with fewer, the fast path is slower than reading one by one
 
 
 class J1939Decoder:
@@ -74,7 +74,7 @@ class J1939Decoder:
         if self._can.buses or self._can.main_bus is not None:
             self._buses_present.update(np.flatnonzero(np.bincount(frames["bus"])).tolist())
         groups, one_by_one = self._grouper.split(frames)
-        messages = self._read_one_by_one(frames, one_by_one, groups) if len(one_by_one) else []
+        messages = self._read_one_by_one(frames, one_by_one, groups) if len(one_by_one) else None
         streams = {}
         sender_events: list[Event] = []
         for name, binding in self.bindings.items():
@@ -84,25 +84,24 @@ class J1939Decoder:
             elif flag and flag.field.key in groups:
                 self._flag_at(name, flag, groups, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64))
         streams |= self._power.feed(streams) | _whole_positions(streams)
-        decoded.readings = collect(self._diagnose(messages, decoded.events))
+        decoded.readings = self._diagnose(messages, decoded.events) if messages else {}
         decoded.readings |= {name: Readings(item.t_ns, item.values) for name, item in streams.items()}
         decoded.events += sender_events
         return decoded
 
-    def _read_one_by_one(self, frames: Frames, places: Ints, groups: dict[int, Group]) -> list[_DiagnosticMessage]:
+    def _read_one_by_one(self, frames: Frames, places: Ints, groups: dict[int, Group]) -> diagnostics.Messages:
         """Returns the diagnostic messages, and adds each complete multi-packet message with signals to `groups`."""
-        messages = []
         assembled: dict[int, dict[int, Frame]] = defaultdict(dict)
         chosen = frames.take(places)
-        pgns = pgn_of(chosen["id"].astype(np.int64)).tolist()
-        for place, pgn, frame in zip(places.tolist(), pgns, unpack_frames(chosen), strict=True):
-            if pgn in diagnostics.PGNS:
-                messages.append((frame.t_ns, frame.bus, pgn, frame.id & 0xFF, frame.data))
-            elif message := self._transport.feed(frame):
-                if message.pgn in diagnostics.PGNS:
-                    messages.append((frame.t_ns, frame.bus, *message))
-                if message.pgn in self._keys:
-                    assembled[message.pgn][place] = frame._replace(data=message.data[:MAX_PAYLOAD])
+        ids, data = chosen["id"].astype(np.int64), payloads_of(chosen)
+        pgns = pgn_of(ids)
+        carriers = np.flatnonzero((pgns == transport.CONNECTION_PGN) | (pgns == transport.DATA_PGN))
+        for index, message in self._transport.feed_all(chosen.take(carriers)):
+            last = carriers[index]
+            pgns[last], data[last] = message.pgn, message.data
+            if message.pgn in self._keys:
+                (frame,) = unpack_frames(chosen[last : last + 1])
+                assembled[message.pgn][places[last]] = frame._replace(data=message.data[:MAX_PAYLOAD])
         for pgn, by_place in assembled.items():
             whole = group_of(pack_frames(list(by_place.values())), np.array(list(by_place)), wide=True)
             if direct := groups.get(pgn):
@@ -110,18 +109,25 @@ class J1939Decoder:
                 whole = Group._make(np.concatenate([direct[at], column]) for at, column in enumerate(whole))
                 whole = whole.take(np.argsort(whole.order))
             groups[pgn] = whole
-        return messages
+        wanted = (pgns[:, None] == diagnostics.PGNS).any(axis=1)
+        columns = (chosen["t_ns"], chosen["bus"].astype(np.int64), pgns, ids & 0xFF)
+        t_ns, on_buses, pgns, addresses = (column[wanted] for column in columns)
+        return diagnostics.Messages(t_ns, on_buses, pgns, addresses, list(compress(data, wanted.tolist())))
 
-    def _diagnose(self, messages: Sequence[_DiagnosticMessage], events: list[Event]) -> Iterable[diagnostics.Row]:
+    def _diagnose(self, messages: diagnostics.Messages, events: list[Event]) -> dict[str, Readings]:
         rows = []
         by_bus, reported_bus = self.diagnostics.by_bus, self.diagnostics.reported_bus
-        for t_ns, bus, pgn, address, data in messages:
+        if len(messages.t_ns) >= _BULK_MESSAGES:
+            settled = self.diagnostics.settled_bus(int(messages.t_ns.min()))
+            if settled is not None and (messages.buses == settled).all():
+                return by_bus[settled].feed_all(messages, events)
+        for t_ns, bus, pgn, address, data in messages.rows():
             own = by_bus[bus]
             if bus == reported_bus(t_ns):
                 rows += own.feed(t_ns, pgn, address, data, events)
             else:
                 own.feed(t_ns, pgn, address, data, [])
-        return rows
+        return collect(rows)
 
     def _read(self, name: str, binding: Binding, groups: dict[int, Group], events: list[Event]) -> Stream:
         parts: list[tuple[Ints, Ints, Floats, Ranks]] = []

@@ -4,7 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pemsd.recording.frames import Frame
+import numpy as np
+
+from pemsd.quantities.columns import Bools
+from pemsd.recording.frames import Frame, Frames, as_tuples, unpack_frames
 
 CONNECTION_PGN, DATA_PGN = 60416, 60160
 RTS, CTS, END, BAM, ABORT = 16, 17, 19, 32, 255
@@ -12,6 +15,8 @@ MAX_OPEN = 256
 _MAX_SIZE, _PACKET = 1785, 7
 _PACKET_GAP_NS = 750_000_000
 _HANDSHAKE_GAP_NS = 1_250_000_000
+_EVERYONE = 0xFF
+_BULK_FRAMES = 60  # with fewer, the fast path is slower than reading one by one
 
 Key = tuple[int, int, int]  # bus, source, destination
 
@@ -36,10 +41,53 @@ def announced_size(announcement: bytes) -> int | None:
     return size if 0 < size <= _MAX_SIZE and announcement[3] == -(-size // _PACKET) else None
 
 
+def _plain_broadcasts(frames: Frames, room: int) -> tuple[Bools, list[tuple[int, Assembled]]] | None:
+    """The fast path: finds the flawless broadcasts that follow another of their sender, when nothing of it is open.
+
+    Returns their frames and their messages, or None if other frames could disturb them. That is so with more senders
+    than there is `room` for, and with a node that sends from the address of everyone.
+    """
+    keys = frames["bus"].astype(np.uint32) << 16 | frames["id"] & 0xFFFF
+    order = keys.argsort(kind="stable")
+    frames, new_key = frames.take(order), np.diff(keys[order].astype(np.int64), prepend=-1) != 0
+    ids, data = frames["id"], frames["data"][:, :8].astype(np.int64)
+    if np.count_nonzero(new_key) >= room or (ids & 0xFF == _EVERYONE).any():
+        return None
+    is_packet = ids >> 8 & 0x3FF00 == DATA_PGN
+    starts = np.flatnonzero(new_key | ~is_packet)
+    lengths = np.diff(starts, append=len(frames))
+    numbers = np.arange(len(frames)) - starts.repeat(lengths)
+    follows = (data[:, 0] == numbers) & (np.diff(frames["t_ns"], prepend=0) <= _PACKET_GAP_NS)
+    announces = ~is_packet & (data[:, 0] == BAM) & (ids >> 8 & 0xFF == _EVERYONE)
+    flawless = np.logical_and.reduceat(np.where(numbers, follows, announces) & (frames["size"] == 8), starts)
+    sizes, packets = data[starts, 1] | data[starts, 2] << 8, data[starts, 3]
+    flawless &= (sizes > 0) & (packets == lengths - 1) & (packets == -(-sizes // _PACKET))
+    chosen = flawless & np.roll(flawless, 1) & ~new_key[starts]
+    taken = np.zeros(len(frames), bool)
+    taken[order] = chosen.repeat(lengths)
+    firsts, content = starts[chosen], frames["data"][:, 1:8].tobytes()
+    spans = zip((_PACKET * (firsts + 1)).tolist(), sizes[chosen].tolist(), strict=True)
+    payloads = [content[start : start + size] for start, size in spans]
+    pgns = data[firsts, 5] | data[firsts, 6] << 8 | data[firsts, 7] << 16
+    messages = as_tuples(Assembled, pgns.tolist(), (ids[firsts] & 0xFF).tolist(), payloads)
+    return taken, list(zip(order[firsts + packets[chosen]].tolist(), messages, strict=True))
+
+
 class Transport:
     def __init__(self, counts: Counter[str]) -> None:
         self._open: dict[Key, _Transfer] = {}
         self._counts = counts
+
+    def feed_all(self, frames: Frames) -> list[tuple[int, Assembled]]:
+        """Like `feed` for each frame. Each message comes with the index of its last frame."""
+        taken = np.zeros(len(frames), bool)
+        messages: list[tuple[int, Assembled]] = []
+        if len(frames) >= _BULK_FRAMES and (found := _plain_broadcasts(frames, MAX_OPEN - len(self._open))):
+            taken, messages = found
+            self._counts["transfers"] += len(messages)
+        left = np.flatnonzero(~taken)
+        fed = zip(left.tolist(), map(self.feed, unpack_frames(frames.take(left))), strict=True)
+        return sorted([*messages, *((index, message) for index, message in fed if message)])
 
     def feed(self, frame: Frame) -> Assembled | None:
         t_ns, can_id, _, bus, data = frame
@@ -82,7 +130,7 @@ class Transport:
         received = len(transfer.packets)
         if received and number == received and payload == transfer.packets[-1]:
             return None  # CAN repeats a frame after an error in its last bit
-        if number > received + 1 and key[2] != 0xFF:
+        if number > received + 1 and key[2] != _EVERYONE:
             return None  # a packet was lost, and a CTS may yet ask for it
         missing = transfer.size - _PACKET * received
         if t_ns > transfer.deadline_ns or number != received + 1 or len(payload) < min(_PACKET, missing):
