@@ -60,8 +60,8 @@ class Sampler:
         vin: str | None = self.decoder.can.diagnostics.facts().get("vin")
         return vin
 
-    def feed(self, batch: Batch, serial: dict[str, Decoded] | None = None) -> Columns:
-        decoded, self.until_ns = self.decoder.feed(batch, serial), batch.until_ns
+    def feed(self, batch: Batch, instruments: dict[str, Decoded] | None = None) -> Columns:
+        decoded, self.until_ns = self.decoder.feed(batch, instruments), batch.until_ns
         self.readings = decoded.readings
         self.news = [
             {"time_s": round(event.t_ns / SECOND_NS, 3), "kind": event.kind}

@@ -10,10 +10,11 @@ import numpy as np
 from pemsd.protocols.buses import notes_on_choices
 from pemsd.protocols.dbc.bindings import channel_of
 from pemsd.protocols.instruments import Identified
+from pemsd.protocols.instruments.decoders import InstrumentDecoders
 from pemsd.protocols.j1939.decoder import J1939Decoder
+from pemsd.protocols.nmea.decoder import NmeaDecoder
 from pemsd.protocols.obd.identifiers import opens_with_obd
 from pemsd.protocols.readings import Decoded, Readings
-from pemsd.protocols.serial_sources import SerialSources
 from pemsd.quantities import channels
 from pemsd.quantities.columns import Json
 from pemsd.recording.frames import Frames
@@ -45,7 +46,8 @@ class Decoder:
         self._undecided = setup.settings.can is None  # whether the frames have yet to show the protocol
         if setup.settings.can and setup.settings.can.protocol != "j1939":
             self.can = self._obd_decoder(self._j1939)
-        self.serial = SerialSources(setup, sources, not_before_utc_s, now_utc_s)
+        self.gps = NmeaDecoder(not_before_utc_s, now_utc_s)
+        self.instruments = InstrumentDecoders(setup, sources)
         self.sources = {name: Source() for name in sources}
         self.latest: dict[str, tuple[int, float]] = {}  # the time and value of each channel's last valid reading
 
@@ -78,13 +80,14 @@ class Decoder:
             for name, arbiter in trial.arbiters.items():
                 self.can.arbiters[name].expect(arbiter.buses_heard)
 
-    def feed(self, batch: Batch, serial: dict[str, Decoded] | None = None) -> Decoded:
-        """`serial` is the result of `self.serial.feed`, if another process has done that already."""
+    def feed(self, batch: Batch, instruments: dict[str, Decoded] | None = None) -> Decoded:
+        """`instruments` is the result of `self.instruments.feed`, if another process has done that already."""
         if batch.preview is not None:
             self._prepare_for_log(batch.preview)
         if self._undecided:
             self._detect_protocol(batch.frames)
-        parts = {"can": self.can.feed(batch.frames)} | (serial or self.serial.feed(batch))
+        parts = {"can": self.can.feed(batch.frames), "gps": self.gps.feed(batch.serial.get("gps", []), batch.until_ns)}
+        parts |= self.instruments.feed(batch) if instruments is None else instruments
         decoded = Decoded(events=list(batch.events))
         for name, part in parts.items():
             decoded.readings |= part.readings
@@ -105,14 +108,13 @@ class Decoder:
         return decoded
 
     def counts(self, source: str) -> dict[str, int]:
-        serial = self.serial
-        decoder = self.can if source == "can" else serial.gps if source == "gps" else serial.instruments[source]
+        decoder = self.can if source == "can" else self.gps if source == "gps" else self.instruments.by_name[source]
         counts = Counter(decoder.counts) + Counter(dropped=self.sources[source].dropped)
         return dict(sorted(counts.items()))
 
     def channel_counts(self) -> dict[str, Counter[str]]:
         counts = dict(self.can.channel_counts)
-        for instrument in self.serial.instruments.values():
+        for instrument in self.instruments.by_name.values():
             counts |= instrument.channel_counts
         return counts
 
@@ -131,7 +133,7 @@ class Decoder:
         if "can" in described:
             protocol = "j1939" if isinstance(self.can, J1939Decoder) else self.can.protocol
             described["can"] |= {"protocol": protocol, "senders": self.can.senders()}
-        for name, instrument in self.serial.instruments.items():
+        for name, instrument in self.instruments.by_name.items():
             if isinstance(instrument, Identified):
                 described[name]["identity"] = instrument.identity
         return described

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pemsd.protocols.readings import Readings
 from pemsd.quantities.columns import SECOND_NS, Floats, Ints, Json
@@ -108,7 +109,7 @@ class Messages(NamedTuple):
     """J1939's diagnostic messages in one block of frames."""
 
     t_ns: Ints
-    buses: Ints
+    buses: NDArray[np.uint8]
     pgns: Ints
     addresses: Ints
     data: list[bytes]

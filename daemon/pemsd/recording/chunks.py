@@ -1,11 +1,11 @@
 """Reads MCAP chunks from a file that may be damaged. The mcap library's readers stop at the first damage."""
 
 import struct
-import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 import zstandard
+from zlib_ng import zlib_ng
 
 MAGIC = b"\x89MCAP0\r\n"
 MAX_CHUNK_MIB = 256
@@ -97,7 +97,7 @@ class ChunkFile:
             if zstandard.frame_content_size(packed) != place.unpacked_size:
                 return None
             content = self._decompressor.decompress(packed)
-            return _messages(memoryview(content)) if zlib.crc32(content) == place.crc else None
+            return _messages(memoryview(content)) if zlib_ng.crc32(content) == place.crc else None
         except (zstandard.ZstdError, struct.error):
             return None
 

@@ -24,7 +24,7 @@ from pemsd.protocols.sender_choice import (
 )
 from pemsd.quantities import channels
 from pemsd.quantities.columns import Bools, Floats, Ints, Json
-from pemsd.recording.frames import MAX_PAYLOAD, Frame, Frames, pack_frames, payloads_of, unpack_frames
+from pemsd.recording.frames import MAX_PAYLOAD, Frame, Frames, pack_frames, payloads_of
 from pemsd.recording.records import Event
 from pemsd.settings.devices import Can
 from pemsd.settings.setup import Setup
@@ -100,8 +100,8 @@ class J1939Decoder:
             last = carriers[index]
             pgns[last], data[last] = message.pgn, message.data
             if message.pgn in self._keys:
-                (frame,) = unpack_frames(chosen[last : last + 1])
-                assembled[message.pgn][places[last]] = frame._replace(data=message.data[:MAX_PAYLOAD])
+                t_ns, can_id, flags, bus, *_ = chosen[last].item()
+                assembled[message.pgn][places[last]] = Frame(t_ns, can_id, flags, bus, message.data[:MAX_PAYLOAD])
         for pgn, by_place in assembled.items():
             whole = group_of(pack_frames(list(by_place.values())), np.array(list(by_place)), wide=True)
             if direct := groups.get(pgn):
@@ -110,9 +110,8 @@ class J1939Decoder:
                 whole = whole.take(np.argsort(whole.order))
             groups[pgn] = whole
         wanted = (pgns[:, None] == diagnostics.PGNS).any(axis=1)
-        columns = (chosen["t_ns"], chosen["bus"].astype(np.int64), pgns, ids & 0xFF)
-        t_ns, on_buses, pgns, addresses = (column[wanted] for column in columns)
-        return diagnostics.Messages(t_ns, on_buses, pgns, addresses, list(compress(data, wanted.tolist())))
+        chosen, data = chosen[wanted], list(compress(data, wanted.tolist()))
+        return diagnostics.Messages(chosen["t_ns"], chosen["bus"], pgns[wanted], ids[wanted] & 0xFF, data)
 
     def _diagnose(self, messages: diagnostics.Messages, events: list[Event]) -> dict[str, Readings]:
         rows = []

@@ -21,8 +21,8 @@ _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,9}\.?\d*|\.\d+)")
 # The two sentences that every receiver sends, in their usual form with a valid fix.
-_CLOCK = r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)"
-_PLACE = r"([0-8]\d)([0-5]\d\.\d+),([NS]),(0\d\d|1[0-7]\d)([0-5]\d\.\d+),([EW])"
+_CLOCK = r"((?:[01]\d|2[0-3])[0-5]\d[0-5]\d(?:\.\d+)?)"
+_PLACE = r"([0-8]\d[0-5]\d\.\d+,[NS],(?:0\d|1[0-7])\d[0-5]\d\.\d+,[EW])"
 USUAL_RMC = re.compile(
     rf"\$[BG][A-Z]RMC,{_CLOCK},A,{_PLACE},(\d{{1,9}}\.\d+),[\d.]*,(\d{{6}}),[\d.]*,[EW]?(?:,[ADFPR](?:,[A-Z])?)?\*"
 )
@@ -112,22 +112,21 @@ def parse_usual(text: str) -> Sentence | None:
     """The fast path for an RMC or GGA in its usual form: four times as fast as parse_any(). Else it returns None."""
     if not (match := (USUAL_RMC if text[3] == "R" else USUAL_GGA).match(text)):
         return None
-    fields = match.groups()
-    time_ms, position = _usual_fix(fields[:9])
+    time_ms, position = _usual_fix(match[1], match[2])
     if text[3] == "R":
-        return Sentence("RMC", False, time_ms, usual_day(fields[10]), position, None, float(fields[9]) * KMH_PER_KNOT)
-    return Sentence("GGA", False, time_ms, None, position, float(fields[9]))
+        return Sentence("RMC", False, time_ms, usual_day(match[4]), position, None, float(match[3]) * KMH_PER_KNOT)
+    return Sentence("GGA", False, time_ms, None, position, float(match[3]))
 
 
 @lru_cache(maxsize=1)  # the sentences of one fix repeat its time and position
-def _usual_fix(fields: tuple[str, ...]) -> tuple[int, tuple[float, float] | None]:
-    hour, minute, second, north, north_minutes, north_side, east, east_minutes, east_side = fields
-    latitude_deg, longitude_deg = int(north) + float(north_minutes) / 60, int(east) + float(east_minutes) / 60
+def _usual_fix(clock: str, place: str) -> tuple[int, tuple[float, float] | None]:
+    north, north_side, east, east_side = place.split(",")
+    latitude_deg, longitude_deg = int(north[:2]) + float(north[2:]) / 60, int(east[:3]) + float(east[3:]) / 60
     position = (
         -latitude_deg if north_side == "S" else latitude_deg,
         -longitude_deg if east_side == "W" else longitude_deg,
     )
-    time_ms = (int(hour) * 60 + int(minute)) * 60_000 + round(float(second) * 1000)
+    time_ms = (int(clock[:2]) * 60 + int(clock[2:4])) * 60_000 + round(float(clock[4:]) * 1000)
     return time_ms, position if latitude_deg or longitude_deg else None
 
 

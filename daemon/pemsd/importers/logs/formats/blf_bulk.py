@@ -5,10 +5,10 @@ object begins with "LOBJ", its header's size and version, its own size and its t
 """
 
 import struct
-import zlib
 from collections.abc import Iterator
 
 import numpy as np
+from zlib_ng import zlib_ng
 
 from pemsd.importers.logs.formats.bulk_binary import Bytes, UnusualFileError, field, frames_with_payloads, rows_at
 from pemsd.importers.logs.formats.text_lines import BITRATE_SWITCH, ERROR, ERROR_PASSIVE, EXTENDED, FD, REMOTE, SENT
@@ -44,11 +44,11 @@ def _contents(file: LogFile) -> Iterator[bytearray]:
         is_usual = (magic, kind) == (b"LOBJ", _CONTAINER_TYPE) and method in (_STORED, _ZLIB)
         if not is_usual or not _CONTAINER.size <= size <= _LARGEST_CONTAINER_BYTES:
             raise UnusualFileError
-        stored, unpacker = file.read(size - _CONTAINER.size), zlib.decompressobj()
+        stored, unpacker = file.read(size - _CONTAINER.size), zlib_ng.decompressobj()
         file.read(size % 4)
         try:
             content += stored if method == _STORED else unpacker.decompress(stored, _LARGEST_CONTAINER_BYTES)
-        except zlib.error:
+        except zlib_ng.error:  # type: ignore[misc]
             raise UnusualFileError from None
         if unpacker.unconsumed_tail:
             raise UnusualFileError

@@ -5,12 +5,12 @@ asammdf knows much more of the format, but takes a second to import and sorts a 
 
 import struct
 import tempfile
-import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+from zlib_ng import zlib_ng
 
 from pemsd.importers.logs.formats.bulk_binary import UnusualFileError
 from pemsd.importers.logs.log_file import LogFile
@@ -163,8 +163,8 @@ class Blocks(AbstractContextManager["Blocks"]):
             raise UnusualFileError
         self.bytes_read += stored_size
         try:
-            data = zlib.decompressobj().decompress(self.read(place + 2 * _BLOCK_START.size, stored_size), size + 1)
-        except zlib.error:
+            data = zlib_ng.decompressobj().decompress(self.read(place + 2 * _BLOCK_START.size, stored_size), size + 1)
+        except zlib_ng.error:  # type: ignore[misc]
             raise UnusualFileError from None
         if len(data) != size:
             raise UnusualFileError

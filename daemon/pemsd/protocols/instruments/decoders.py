@@ -1,29 +1,23 @@
-"""Decodes the GPS and the instruments. They share no state with the vehicle's bus, so another process can do it."""
+"""The decoders of all instruments. They share no state with the other sources, so another process can run them."""
 
 from collections.abc import Sequence
 
 from pemsd.protocols.instruments import driver_of
-from pemsd.protocols.nmea.decoder import NmeaDecoder
 from pemsd.protocols.readings import Decoded
 from pemsd.recording.records import Batch, Event, Transfer
 from pemsd.settings.setup import Setup
 
 
-class SerialSources:
-    def __init__(
-        self, setup: Setup, sources: list[str], not_before_utc_s: float | None, now_utc_s: float | None
-    ) -> None:
-        self.gps = NmeaDecoder(not_before_utc_s, now_utc_s)
-        self.instruments = {
+class InstrumentDecoders:
+    def __init__(self, setup: Setup, sources: list[str]) -> None:
+        self.by_name = {
             item.name: driver_of(item).decoder(item, setup.files)
             for item in setup.settings.instrument
             if item.name in sources
         }
 
     def feed(self, batch: Batch) -> dict[str, Decoded]:
-        """What each source gave, by its name."""
-        gps = self.gps.feed(batch.serial.get("gps", []), batch.until_ns)
-        return {"gps": gps} | {name: item.feed(_with_openings(name, batch)) for name, item in self.instruments.items()}
+        return {name: decoder.feed(_with_openings(name, batch)) for name, decoder in self.by_name.items()}
 
 
 def _with_openings(source: str, batch: Batch) -> Sequence[Transfer | Event]:
