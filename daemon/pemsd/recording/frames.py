@@ -49,7 +49,8 @@ def words_of(frames: Frames) -> NDArray[np.uint64]:
 
 def join_frames(parts: Sequence[Frames]) -> Frames:
     wide = any(part.dtype == FRAME and len(part) for part in parts)
-    joined, start = np.zeros(sum(map(len, parts)), FRAME if wide else CLASSIC_FRAME), 0
+    size, start = sum(map(len, parts)), 0
+    joined = np.zeros(size, FRAME) if wide else np.empty(size, CLASSIC_FRAME)
     for words in (words_of(part) for part in parts if len(part)):
         words_of(joined)[start : start + len(words), : words.shape[1]] = words
         start += len(words)

@@ -9,7 +9,7 @@ import can
 import pytest
 
 from pemsd.errors import InputError
-from pemsd.importers.logs.formats import blf, bulk_text, mf4, mf4_bulk, read_can, text_lines
+from pemsd.importers.logs.formats import blf, bulk_text, mf4, mf4_bulk, read_can
 from pemsd.importers.logs.log_file import LogFile
 from pemsd.recording.frames import pack_frames, unpack_frames
 from tests.importers.logs.support import NOON, write
@@ -56,7 +56,7 @@ def outcome(path, read):
 
 def line_by_line(path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(text_lines, "read_frames", lambda reader, *text: pack_frames(reader.plain_rows(*text, False)))
+        patch.setattr(bulk_text, "_read_chunk", lambda reader, _, *text: pack_frames(reader.plain_rows(*text, False)))
         return outcome(path, read_can)
 
 
@@ -77,14 +77,14 @@ def texts(tmp_path):
 
 
 def test_usual_lines_are_decoded_in_bulk(texts, tmp_path, monkeypatch):
-    counts, decode = [], bulk_text._decode
+    counts, decode = [], bulk_text._Layouts.decode
 
     def counting(*arguments):
         frames, decoded = decode(*arguments)
         counts.append(decoded.sum())
         return frames, decoded
 
-    monkeypatch.setattr(bulk_text, "_decode", counting)
+    monkeypatch.setattr(bulk_text._Layouts, "decode", counting)
     for name, content in texts.items():
         counts.clear()
         frames, notes = outcome(write(tmp_path, "log.txt", content), read_can)

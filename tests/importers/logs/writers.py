@@ -46,20 +46,26 @@ MS CAN,Default,MS CAN,CAN,500000,
 """
 
 
+def with_steps(frames):
+    """Puts the time since the frame before in front of each frame."""
+    return ((frame[0] - before[0], *frame) for before, frame in zip([*frames[:1], *frames], frames, strict=False))
+
+
 def vehicle_spy(frames):
+    """It subtracts the start from a larger time, and prints the rounding error too, as in 12.05744514999999."""
     return SPY_HEADER + "".join(
-        f"{number},{t},0,67371012,F,F,HS CAN ${can_id:X},HS CAN,,{can_id:X},F,{'FT'[is_long(can_id)]},"
-        f"{hexed(data, ',')}{',' * (8 - len(data))},,,\n"
-        for number, (t, can_id, data) in enumerate(frames, 1)
+        f"{number},{t + 200 - 200:.16G},{step:.16G},67371012,F,F,HS CAN ${can_id:X},HS CAN,,{can_id:X},F,"
+        f"{'FT'[is_long(can_id)]},{hexed(data, ',')}{',' * (8 - len(data))},,,\n"
+        for number, (step, t, can_id, data) in enumerate(with_steps(frames), 1)
     )
 
 
 def cancase(frames):
     header = ";Timestamp [s],Timediff[us],Trigger Type,Event Type,Data,Data,Data,Data\n"
     return f"{header}0.000000,+{NOON:.0f}000000us,,Realtime (83),Mon May 06 12:00:00 2024\n" + "".join(
-        f"{t:.6f},+0us,On/Off,CAN (4a8),RX ch:1,Dlc:{len(data)},id{'x' * is_long(can_id)}:,{can_id:x},"
-        f"data:,{data.hex(',')},\n"
-        for t, can_id, data in frames
+        f"{t:.6f},+{abs(step) * 1e6:.0f}us,On/Off,CAN (4a8),RX ch:1,Dlc:{len(data)},id{'x' * is_long(can_id)}:,"
+        f"{can_id:x},data:,{data.hex(',')},\n"
+        for step, t, can_id, data in with_steps(frames)
     )
 
 

@@ -83,7 +83,8 @@ class Clock:
             records = join_records(held.records, piece.records) if held else piece.records
             held = piece._replace(records=records[-1:].copy())
             if len(records) > 1:
-                records["t_ns"][:-1] = self._times_ns(self._without_strays(records["t_ns"]))
+                if not self._convert_steady(records["t_ns"]):
+                    records["t_ns"][:-1] = self._times_ns(self._without_strays(records["t_ns"]))
                 yield piece._replace(records=records[:-1])
         if held:
             held.records["t_ns"] = self._times_ns(held.records["t_ns"])
@@ -115,6 +116,21 @@ class Clock:
         if self._strays:
             notes.append(f"Stray time stamps in the {title} were replaced by the time before them: {self._strays}.")
         return notes
+
+    def _convert_steady(self, stamps_ns: Ints) -> bool:
+        """The fast path: converts all stamps but the last in place, if they only rise in small steps."""
+        if not self.stretches or self._last_seen != (self._stamp_ns, False):
+            return False
+        offset_ns, gaps_ns = self.stretches[-1].offset_ns, np.diff(stamps_ns, prepend=self._stamp_ns)
+        first_ns, last_ns = int(stamps_ns[0]), int(stamps_ns[-2])
+        if not 0 <= gaps_ns.min() <= gaps_ns.max() <= JITTER_NS:
+            return False
+        if first_ns - offset_ns < self.end_ns or last_ns - offset_ns > MAX_LENGTH_NS:
+            return False
+        self._stamp_ns, self._last_seen = last_ns, (last_ns, False)
+        self.end_ns = self.stretches[-1].to_ns = last_ns - offset_ns
+        stamps_ns[:-1] -= offset_ns
+        return True
 
     def _without_strays(self, stamps_ns: Ints) -> Ints:
         """Returns all stamps but the last. A stamp far from two agreeing neighbours is replaced by the one before."""

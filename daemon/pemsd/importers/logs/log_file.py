@@ -195,7 +195,7 @@ def _normalised(text: bytes) -> bytes:
         text = text.replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
     if b"\r" in text:
         buffer = np.frombuffer(text, np.uint8)
-        if not text.endswith(b"\r") and (buffer[np.flatnonzero(buffer == ord("\r")) + 1] == ord("\n")).all():
+        if not text.endswith(b"\r") and not ((buffer[:-1] == ord("\r")) & (buffer[1:] != ord("\n"))).any():
             text = text.replace(b"\r", b"")  # the usual case, which this handles several times as fast
         else:
             text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

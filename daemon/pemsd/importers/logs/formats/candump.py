@@ -11,7 +11,7 @@ import numpy as np
 
 from pemsd.importers.logs.clock import DAY_NS, MAX_STAMP_S, Piece
 from pemsd.importers.logs.formats.base import Format, Head
-from pemsd.importers.logs.formats.bulk_text import MAX_LINE_BYTES, Lines, Text, decimal, hex_bytes
+from pemsd.importers.logs.formats.text_columns import MAX_LINE_BYTES, Lines, Text, decimal, hex_bytes, identifiers
 from pemsd.importers.logs.formats.text_lines import with_deltas_summed
 from pemsd.importers.logs.log_file import LogFile
 from pemsd.quantities.columns import SECOND_NS, Bools, Ints
@@ -87,11 +87,7 @@ class _Layout:
             whole_s += decimal(text, self._whole[3600]) * 3600 + decimal(text, self._whole[60]) * 60
             whole_s += self._day_ns // SECOND_NS
         fraction_ns = decimal(text, self._fraction) * 10 ** (9 - len(self._fraction))
-        ids = np.zeros(text.shape[1], np.uint32)
-        for byte in hex_bytes(text, self._id):
-            ids <<= 8
-            ids |= byte
-        frames = np.zeros(text.shape[1], dtype)
+        frames, ids = np.zeros(text.shape[1], dtype), identifiers(text, self._id)
         frames["t_ns"] = np.minimum(whole_s, MAX_STAMP_S) * SECOND_NS + fraction_ns
         frames["id"], frames["size"] = ids & (_ERROR_BIT - 1), self.size
         frames["flags"] = self._flags | (FrameFlag.EXTENDED if len(self._id) > 3 else 0)

@@ -84,8 +84,7 @@ class LineReader(ABC):
 
 def read_text(file: LogFile, reader: Reader) -> Iterator[Piece]:
     has_frames = False
-    for first, text in file.text(min(file.chunk_bytes, _CHUNK_BYTES)):
-        frames = read_frames(reader, first, text)
+    for frames in read_frames(reader, file.text(min(file.chunk_bytes, _CHUNK_BYTES))):
         if not (has_frames := has_frames or bool(len(frames))):
             file.check_first_frame_is_near()
         yield Piece(frames, file.share)

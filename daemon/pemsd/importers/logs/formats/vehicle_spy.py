@@ -7,9 +7,12 @@ for each kind of network. The header with the column "Arb ID" is the one for CAN
 import re
 from collections.abc import Hashable
 
+import numpy as np
+
 from pemsd.importers.logs.formats.base import Format
 from pemsd.importers.logs.formats.bulk_text import Form
 from pemsd.importers.logs.formats.csv_lines import CsvReader, truth
+from pemsd.importers.logs.formats.text_columns import Heads, Lines, Text, transposed
 from pemsd.importers.logs.formats.text_lines import (
     ERROR,
     EXTENDED,
@@ -30,6 +33,40 @@ _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})", re.ASCII)
 _TIME = re.compile(r"(\d\d?):(\d\d):(\d\d)\s*(?:([ap])\.?m\.?)?", re.I | re.ASCII)
 _UNUSED_LINES = ("vehicle spy", "save ", "system time", "notes", "iso8601", "network description", "line")
 _REMOTE_COLUMNS = ("remote", "remote/edl-brs-esi")
+_HEAD_BYTES = 56  # the line's number and both times must fit into this
+_WHOLE_DIGITS, _FRACTION_DIGITS, _MOST_FRACTION_DIGITS = 6, 10, 30
+_EVEN_HEAD = np.frombuffer(b"1,%s.%s,," % (b"0" * _WHOLE_DIGITS, b"0" * _FRACTION_DIGITS), np.uint8)[:, None]
+
+
+def _next_place(marks: Text, start: Text) -> Text:
+    """Each line's first marked place from `start` on. `marks` holds the marked places, and 255 elsewhere."""
+    return np.asarray((marks - start).min(axis=0) + start)  # an earlier place wraps round, and becomes large
+
+
+def _even_heads(lines: Lines) -> Heads:
+    """Vehicle Spy prints both times with up to 17 digits, as in 4913,12.05744514999999,0.001043799999990824.
+
+    That gives hundreds of layouts. So the stamp gets a fixed width, and the two cells that are not used are dropped.
+    """
+    padding = np.zeros(2 * _HEAD_BYTES, np.uint8)
+    buffer, starts = np.concatenate((padding, lines.buffer, padding)), lines.starts + len(padding)
+    text, places = transposed(buffer, starts, _HEAD_BYTES), np.arange(_HEAD_BYTES, dtype=np.uint8)[:, None]
+    text[-3:] = 0  # so that each search below ends
+    is_digit = text - ord("0") < 10
+    no_digits = places | -is_digit.view(np.uint8)
+    comma = no_digits.min(axis=0)
+    point = _next_place(no_digits, comma + 1)
+    stop = _next_place(no_digits, point + 1)
+    end = _next_place(places | -(text > ord(",")).view(np.uint8), stop + 1)
+    is_usual = (comma > 0) & (point - comma - 2 < _WHOLE_DIGITS) & (stop - point - 2 < _MOST_FRACTION_DIGITS)
+    for place, character in zip((comma, point, stop, end), b",.,,", strict=True):
+        is_usual &= (place < _HEAD_BYTES - 3) & (buffer.take(starts + place, mode="clip") == character)
+    stamps = transposed(buffer, starts + point * is_usual - _WHOLE_DIGITS, _WHOLE_DIGITS + 1 + _FRACTION_DIGITS)
+    offsets = np.arange(-_WHOLE_DIGITS, _FRACTION_DIGITS + 1, dtype=np.int8)[:, None]
+    inside = (offsets > (comma - point).view(np.int8)) & (offsets < (stop - point).view(np.int8))
+    heads = _EVEN_HEAD.repeat(len(starts), axis=1)
+    heads[2:-2] = (stamps - ord("0")) * inside + ord("0")
+    return Heads(heads, np.where(is_usual, lines.starts + end + 1, lines.ends))
 
 
 class _Reader(CsvReader):
@@ -37,10 +74,11 @@ class _Reader(CsvReader):
     usual_columns = ("line", "abs time(sec)", "rel time (sec)", "status", "er", "tx", "description", "network", "node")
     usual_form = Form(
         re.compile(
-            rb"(?P<counter>\d+),(?P<whole>\d{1,10})(?:\.(?P<fraction>\d{1,9}))?,(?P<counters>[-+.\dE]*,\d+),F,[TF],"
+            rb"1,(?P<whole>\d+)\.(?P<fraction>\d+),,(?P<counter>\d+),F,[TF],"
             rb"(?:[\w ]+ \$(?P<same_id>[0-9A-F]+)|[\w ]*),[A-Z][\w ]*,\w*,(?P<id>[0-9A-F]{1,8}),F,[TF]"
             rb"(?P<data>(?:,[0-9A-F]{2}){0,8}),*"
-        )
+        ),
+        heads=_even_heads,
     )
 
     def __init__(self, file: LogFile) -> None:
