@@ -47,6 +47,7 @@ class LogFile(io.BufferedIOBase):
         self._skipped_lines = 0
         self._first_skipped = (0, b"")
         self._stored: io.BufferedIOBase = io.BytesIO()
+        self._content: io.BufferedIOBase | mfc.Unpacker = self._stored
         try:
             status = path.stat()
             if not stat.S_ISREG(status.st_mode):
@@ -63,9 +64,10 @@ class LogFile(io.BufferedIOBase):
         self.rewind()
 
     def rewind(self) -> None:
+        self._stop_unpacking()
         self._stored.seek(0)
         self.position, self.at_end, self.cut_short = 0, False, False
-        self._content: io.BufferedIOBase | mfc.Unpacker = self._stored
+        self._content = self._stored
         if self._magic.startswith(GZIP_MAGIC):
             self._content = gzip.GzipFile(fileobj=self._stored)
         elif self.packed:
@@ -75,7 +77,12 @@ class LogFile(io.BufferedIOBase):
                 self.close()
                 raise self.error(str(error)) from None
 
+    def _stop_unpacking(self) -> None:
+        if isinstance(self._content, mfc.Unpacker):
+            self._content.close()
+
     def close(self) -> None:
+        self._stop_unpacking()
         self._stored.close()
 
     def readable(self) -> bool:

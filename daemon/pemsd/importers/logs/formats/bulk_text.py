@@ -21,6 +21,7 @@ from pemsd.recording.frames import CLASSIC_FRAME, CLASSIC_PAYLOAD, FRAME, FrameF
 
 # These bound the work that is wasted on a text with too many layouts, or with too many headers.
 _MOST_TRIES_A_LENGTH, _MOST_RESTARTS = 100, 20
+_PLAIN_BYTES = 1 << 20
 _HEX_DIGITS = string.hexdigits.encode()
 _BASE_64 = np.full(256, 255, np.uint8)
 _BASE_64[list(f"{string.ascii_uppercase}{string.ascii_lowercase}{string.digits}+/".encode())] = range(64)
@@ -194,23 +195,33 @@ def _until_a_header(reader: Reader, layouts: _Layouts, form: Form, first: int, t
     """Reads whole lines, and stops after any that change the reader's state. Returns the frames and the bytes used."""
     lines, state = Lines(text), reader.state
     frames, decoded = layouts.decode(lines, form)
-    rows: list[Row] = []
+    plain: list[Frames] = []
     places: list[int] = []
     used = len(text)
     for start, stop in runs(~decoded):
         end = int(lines.ends[stop - 1]) + 1
-        rows += reader.plain_rows(first + start, text[lines.starts[start] : end], start > 0)
-        places += [start] * (len(rows) - len(places))
+        plain.append(_plain_frames(reader, first + start, text[lines.starts[start] : end], start > 0))
+        places += [start] * len(plain[-1])
         if reader.state != state:
             decoded[stop:], used = False, end
             break
     else:
         reader.plain_rows(first, b"", bool(decoded[-1:].any()))
     frames = frames if decoded.all() else frames.compress(decoded)
-    if rows:
+    if places:
         order = np.argsort(np.concatenate((np.flatnonzero(decoded), places)), kind="stable")
-        frames = join_frames((frames, pack_frames(rows))).take(order)
+        frames = join_frames((frames, *plain)).take(order)
     return frames, used
+
+
+def _plain_frames(reader: Reader, first: int, text: bytes, after_frames: bool) -> Frames:
+    """Reads a long text in parts, because its lines take about ten times as much memory as Python objects."""
+    parts, start = [], 0
+    while end := text.find(b"\n", start + _PLAIN_BYTES) + 1:
+        parts.append(pack_frames(reader.plain_rows(first, text[start:end], after_frames)))
+        first, start, after_frames = first + text.count(b"\n", start, end), end, False
+    last = pack_frames(reader.plain_rows(first, text[start:], after_frames))
+    return join_frames([*parts, last]) if parts else last
 
 
 def read_frames(reader: Reader, chunks: Iterable[tuple[int, bytes]]) -> Iterator[Frames]:
@@ -228,9 +239,9 @@ def _read_chunk(reader: Reader, layouts: _Layouts, first: int, text: bytes) -> F
             frames, used = _until_a_header(reader, layouts, form, first, text[:whole])
         else:  # read on in growing steps, until the header has ended
             used = text.find(b"\n", 16 << attempt) + 1 or whole
-            frames = pack_frames(reader.plain_rows(first, text[:used], False))
+            frames = _plain_frames(reader, first, text[:used], False)
         if used == len(text) and not parts:
             return frames
         parts.append(frames)
         first, text = first + text.count(b"\n", 0, used), text[used:]
-    return join_frames([*parts, pack_frames(reader.plain_rows(first, text, False))])
+    return join_frames([*parts, _plain_frames(reader, first, text, False)])

@@ -22,7 +22,6 @@ HIGHEST_11_BIT_ID = 0x7FF
 # Plain numbers, because arithmetic on FrameFlag would take longer than reading the frame.
 EXTENDED, REMOTE, ERROR, FD, BITRATE_SWITCH, ERROR_PASSIVE, SENT = map(int, FrameFlag)
 
-_CHUNK_BYTES = 2 << 20  # as Python objects, the lines take about ten times as much memory
 _COARSEST_STAMP_NS = 1_000_000
 _DECIMAL = re.compile(r"(-?\d{1,19})(?:[.,](\d{0,30}))?(?:[eE]([-+]\d\d?))?", re.ASCII)
 _HEX = re.compile(r"(?:0[xX])?([0-9A-Fa-f]{1,8})")
@@ -84,7 +83,7 @@ class LineReader(ABC):
 
 def read_text(file: LogFile, reader: Reader) -> Iterator[Piece]:
     has_frames = False
-    for frames in read_frames(reader, file.text(min(file.chunk_bytes, _CHUNK_BYTES))):
+    for frames in read_frames(reader, file.text()):
         if not (has_frames := has_frames or bool(len(frames))):
             file.check_first_frame_is_near()
         yield Piece(frames, file.share)
