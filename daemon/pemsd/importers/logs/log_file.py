@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pemsd.errors import InputError
 from pemsd.importers.logs import mfc
@@ -22,6 +23,7 @@ MAX_LOG_GIB = 64  # 48 h of a full 500 kbit/s bus are 33 GiB as candump text
 _FIRST_FRAME_WITHIN_MIB = 8
 # Gzip shrinks a log to about a tenth, and a run of zeros to a thousandth. A small file may have any ratio.
 _MAX_GZIP_RATIO, _ANY_RATIO_UP_TO_MIB = 200, 64
+_CACHED_BYTES = 1 << 17
 _MAX_BUSES = 256
 _SPREADSHEET_ERROR = re.compile(rb"#[A-Z/0#]+[!?]?[,;\t]")  # such as #VALUE! or #N/A in a row's first cell
 _ZEROS_WITHIN_A_LINE = re.compile(rb"(?<=[^\n\0])\0+(?=[^\n\0\x1a])")
@@ -145,7 +147,8 @@ class LogFile(io.BufferedIOBase):
                 lines = lines[: lines.rfind(b"\n") + 1]
             if lines:
                 yield number, lines
-            number += int(np.count_nonzero(np.frombuffer(lines, np.uint8) == ord("\n")))  # bytes.count is slower
+            parts = cache_sized(np.frombuffer(lines, np.uint8))
+            number += sum(int(np.count_nonzero(part == ord("\n"))) for _, part in parts)  # bytes.count is slower
             data = self.read(chunk_bytes)
 
     def bus_number(self, name: str, wanted: int | None) -> int:
@@ -197,12 +200,19 @@ class LogFile(io.BufferedIOBase):
         return notes
 
 
+def cache_sized(text: NDArray[np.uint8]) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    """At least one part of the text, each with its offset. Work on a part stays within the processor's cache."""
+    return ((start, text[start : start + _CACHED_BYTES]) for start in range(0, len(text) or 1, _CACHED_BYTES))
+
+
 def _normalised(text: bytes) -> bytes:
     if not text.isascii():  # files that were joined have a byte-order mark in the middle
         text = text.replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
     if b"\r" in text:
         buffer = np.frombuffer(text, np.uint8)
-        if not text.endswith(b"\r") and not ((buffer[:-1] == ord("\r")) & (buffer[1:] != ord("\n"))).any():
+        pairs = zip(cache_sized(buffer[:-1]), cache_sized(buffer[1:]), strict=True)
+        lone_returns = (((own == ord("\r")) & (after != ord("\n"))).any() for (_, own), (_, after) in pairs)
+        if not text.endswith(b"\r") and not any(lone_returns):
             text = text.replace(b"\r", b"")  # the usual case, which this handles several times as fast
         else:
             text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

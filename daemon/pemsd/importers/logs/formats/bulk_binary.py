@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pemsd.importers.logs.clock import Piece
@@ -45,7 +44,7 @@ def rows_at(buffer: Bytes, starts: Ints, length: int) -> Bytes:
         return np.zeros((0, length), np.uint8)
     if starts.max() + length > len(buffer):
         buffer = np.concatenate((buffer, np.zeros(length, np.uint8)))
-    rows = sliding_window_view(buffer, length).view(f"V{length}")[starts, 0]
+    rows = np.ndarray(len(buffer) - length + 1, f"V{length}", buffer, strides=(1,))[starts]
     return np.asarray(rows.view(np.uint8).reshape(-1, length))
 
 

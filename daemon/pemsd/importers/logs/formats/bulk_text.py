@@ -73,12 +73,11 @@ class _Layout:
         self._rest = columns("rest", _HEX_DIGITS + b" ")
         counters = [column for name in spans if name.startswith("counter") for column in columns(name, b"0123456789")]
         digits = self._whole + self._fraction + self._decimal_id + counters
-        # Each column may hold the bytes from its lowest one up to its span above that.
-        self._lowest, self._span = np.frombuffer(line, np.uint8).copy(), np.zeros(len(line), np.uint8)
-        for places, lowest, span in ((digits, ord("0"), 9), (self._name, ord("!"), ord("~") - ord("!"))):
-            self._lowest[places], self._span[places] = lowest, span
-        self._span[self._hex + self._rest + self._base64] = 255
-        self._fixed_mask = int.from_bytes(np.where(self._span, 0, 255).astype(np.uint8).tobytes())
+        self._lowest, self._highest = (np.frombuffer(line, np.uint8).copy() for _ in range(2))  # of each column's byte
+        others = self._hex + self._rest + self._base64  # these are checked in other ways
+        for places, (lowest, highest) in ((digits, b"09"), (self._name, b"!~"), (others, b"\x00\xff")):
+            self._lowest[places], self._highest[places] = lowest, highest
+        self._fixed_mask = int.from_bytes(((self._lowest == self._highest) * np.uint8(255)).tobytes())
         self._fixed = int.from_bytes(line) & self._fixed_mask
         self._start_ns = 0
         self._start_ns = sample[0] - int(self._stamps_ns(np.frombuffer(line, np.uint8)[:, None])[0][0])
@@ -89,7 +88,11 @@ class _Layout:
 
     def fits(self, text: Text) -> Bools:
         """Which of the lines have this layout."""
-        fits = (text - self._lowest[:, None] <= self._span[:, None]).all(axis=0) & is_hex(text[self._hex]).all(axis=0)
+        fits = is_hex(text[self._hex]).all(axis=0)
+        # Most columns fit in all lines, which their least and greatest byte show more quickly.
+        differing = np.flatnonzero((text.min(axis=1) < self._lowest) | (text.max(axis=1) > self._highest))
+        for place in differing.tolist():
+            fits &= (text[place] >= self._lowest[place]) & (text[place] <= self._highest[place])
         if self._rest:
             fits &= (is_hex(rest := text[self._rest]) | (rest == ord(" "))).all(axis=0)
         if self._base64:

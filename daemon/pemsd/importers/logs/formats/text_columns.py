@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pemsd.importers.logs.log_file import cache_sized
 from pemsd.quantities.columns import Bools, Ints
 
 MAX_LINE_BYTES = 500
@@ -14,12 +15,13 @@ _LINES_AT_ONCE = 512  # this many lines fit the processor's fastest cache while 
 Text = NDArray[np.uint8]
 
 
-def transposed(buffer: Text, starts: Ints, length: int) -> Text:
+def transposed(buffer: Text, starts: Ints, length: int, spare_rows: int = 0) -> Text:
+    """The spare rows come first, and are left for the caller to fill."""
     windows = np.ndarray(len(buffer) - length + 1, f"V{length}", buffer, strides=(1,))
-    text = np.empty((length, len(starts)), np.uint8)
+    text = np.empty((spare_rows + length, len(starts)), np.uint8)
     for first in range(0, len(starts), _LINES_AT_ONCE):
         part = slice(first, first + _LINES_AT_ONCE)
-        text[:, part] = windows[starts[part]].view(np.uint8).reshape(-1, length).T
+        text[spare_rows:, part] = windows[starts[part]].view(np.uint8).reshape(-1, length).T
     return text
 
 
@@ -70,7 +72,8 @@ class Lines:
 
     def __init__(self, text: bytes) -> None:
         self.buffer = np.frombuffer(text, np.uint8)
-        self.ends = np.flatnonzero(self.buffer == ord("\n"))
+        ends = [start + np.flatnonzero(part == ord("\n")) for start, part in cache_sized(self.buffer)]
+        self.ends = np.concatenate(ends)
         self.starts = np.concatenate(([0], self.ends + 1))[:-1]
 
     def by_length(self, heads: Heads | None = None) -> Iterator[tuple[Ints, Text]]:
@@ -80,5 +83,7 @@ class Lines:
         for length in np.flatnonzero(np.bincount(lengths)).tolist():
             if 0 < length <= MAX_LINE_BYTES:
                 where = np.flatnonzero(lengths == length)
-                text = transposed(self.buffer, starts[where], length)
-                yield where, np.concatenate((heads.text.take(where, axis=1), text)) if heads else text
+                text = transposed(self.buffer, starts[where], length, len(heads.text) if heads else 0)
+                for place, row in enumerate(heads.text if heads else ()):
+                    row.take(where, out=text[place], mode="clip")
+                yield where, text

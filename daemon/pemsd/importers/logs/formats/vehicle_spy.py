@@ -8,6 +8,7 @@ import re
 from collections.abc import Hashable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pemsd.importers.logs.formats.base import Format
 from pemsd.importers.logs.formats.bulk_text import Form
@@ -25,7 +26,7 @@ from pemsd.importers.logs.formats.text_lines import (
     payload,
     time_ns,
 )
-from pemsd.importers.logs.log_file import LogFile
+from pemsd.importers.logs.log_file import LogFile, cache_sized
 from pemsd.importers.logs.messages import Row
 
 _DATA = tuple(f"b{place}" for place in range(1, 9))
@@ -35,38 +36,51 @@ _UNUSED_LINES = ("vehicle spy", "save ", "system time", "notes", "iso8601", "net
 _REMOTE_COLUMNS = ("remote", "remote/edl-brs-esi")
 _HEAD_BYTES = 56  # the line's number and both times must fit into this
 _WHOLE_DIGITS, _FRACTION_DIGITS, _MOST_FRACTION_DIGITS = 6, 10, 30
-_EVEN_HEAD = np.frombuffer(b"1,%s.%s,," % (b"0" * _WHOLE_DIGITS, b"0" * _FRACTION_DIGITS), np.uint8)[:, None]
+
+Marks = NDArray[np.uint64]
 
 
-def _next_place(marks: Text, start: Text) -> Text:
-    """Each line's first marked place from `start` on. `marks` holds the marked places, and 255 elsewhere."""
-    return np.asarray((marks - start).min(axis=0) + start)  # an earlier place wraps round, and becomes large
+def _marks(lines: Lines) -> list[Marks]:
+    """Where the lines have no digit, a comma, and anything that ends a number, such as a quote.
+
+    Each is one number for each line, with a bit for each of its first bytes, from the lowest up.
+    """
+    packed = np.zeros((3, len(lines.buffer) // 8 + 9), np.uint8)
+    for start, part in cache_sized(lines.buffer):
+        for row, marked in zip(packed, (part - ord("0") > 9, part == ord(","), part <= ord(",")), strict=True):
+            row[start // 8 :][: (len(part) + 7) // 8] = np.packbits(marked, bitorder="little")
+    places, shifts = lines.starts >> 3, (lines.starts & 7).view(np.uint64)
+    return [np.ndarray(len(row) - 7, "<u8", row, strides=(1,))[places] >> shifts for row in packed]
+
+
+def _next_place(marks: Marks, start: Text) -> Text:
+    """Each line's first marked place from `start` on, or 64 more than `start` if it has none."""
+    later = marks >> start
+    return np.asarray(start + np.bitwise_count(~later & later - np.uint64(1)))
 
 
 def _even_heads(lines: Lines) -> Heads:
     """Vehicle Spy prints both times with up to 17 digits, as in 4913,12.05744514999999,0.001043799999990824.
 
-    That gives hundreds of layouts. So the stamp gets a fixed width, and the two cells that are not used are dropped.
+    That gives hundreds of layouts. So a line's head is replaced by its stamp at a fixed width.
     """
-    padding = np.zeros(2 * _HEAD_BYTES, np.uint8)
-    buffer, starts = np.concatenate((padding, lines.buffer, padding)), lines.starts + len(padding)
-    text, places = transposed(buffer, starts, _HEAD_BYTES), np.arange(_HEAD_BYTES, dtype=np.uint8)[:, None]
-    text[-3:] = 0  # so that each search below ends
-    is_digit = text - ord("0") < 10
-    no_digits = places | -is_digit.view(np.uint8)
-    comma = no_digits.min(axis=0)
+    text, starts = lines.buffer, lines.starts
+    no_digits, commas, number_ends = _marks(lines)
+    comma = _next_place(no_digits, np.zeros(len(starts), np.uint8))
     point = _next_place(no_digits, comma + 1)
     stop = _next_place(no_digits, point + 1)
-    end = _next_place(places | -(text > ord(",")).view(np.uint8), stop + 1)
+    end = _next_place(number_ends, stop + 1)
     is_usual = (comma > 0) & (point - comma - 2 < _WHOLE_DIGITS) & (stop - point - 2 < _MOST_FRACTION_DIGITS)
-    for place, character in zip((comma, point, stop, end), b",.,,", strict=True):
-        is_usual &= (place < _HEAD_BYTES - 3) & (buffer.take(starts + place, mode="clip") == character)
-    stamps = transposed(buffer, starts + point * is_usual - _WHOLE_DIGITS, _WHOLE_DIGITS + 1 + _FRACTION_DIGITS)
+    for place in (comma, stop, end):  # the form's pattern checks the point
+        is_usual &= (place < _HEAD_BYTES) & (commas >> place & np.uint64(1) != 0)
     offsets = np.arange(-_WHOLE_DIGITS, _FRACTION_DIGITS + 1, dtype=np.int8)[:, None]
+    firsts = starts + point - _WHOLE_DIGITS
+    is_usual &= (firsts >= 0) & (firsts + len(offsets) <= len(text))
+    if not is_usual.any():
+        return Heads(np.zeros((0, len(starts)), np.uint8), lines.ends)
     inside = (offsets > (comma - point).view(np.int8)) & (offsets < (stop - point).view(np.int8))
-    heads = _EVEN_HEAD.repeat(len(starts), axis=1)
-    heads[2:-2] = (stamps - ord("0")) * inside + ord("0")
-    return Heads(heads, np.where(is_usual, lines.starts + end + 1, lines.ends))
+    stamps = (transposed(text, np.where(is_usual, firsts, 0), len(offsets)) - ord("0")) * inside + ord("0")
+    return Heads(stamps, np.where(is_usual, starts + end, lines.ends))
 
 
 class _Reader(CsvReader):
@@ -74,7 +88,7 @@ class _Reader(CsvReader):
     usual_columns = ("line", "abs time(sec)", "rel time (sec)", "status", "er", "tx", "description", "network", "node")
     usual_form = Form(
         re.compile(
-            rb"1,(?P<whole>\d+)\.(?P<fraction>\d+),,(?P<counter>\d+),F,[TF],"
+            rb"(?P<whole>\d+)\.(?P<fraction>\d+),(?P<counter>\d+),F,[TF],"
             rb"(?:[\w ]+ \$(?P<same_id>[0-9A-F]+)|[\w ]*),[A-Z][\w ]*,\w*,(?P<id>[0-9A-F]{1,8}),F,[TF]"
             rb"(?P<data>(?:,[0-9A-F]{2}){0,8}),*"
         ),
@@ -99,6 +113,10 @@ class _Reader(CsvReader):
     def bulk_form(self) -> Form | None:
         in_order = [self.columns.get(name) for name in ("arb id", "xtd", *_DATA)] == [9, *range(11, 20)]
         return super().bulk_form() if in_order and self._can_networks and not self._in_list_of_networks else None
+
+    def sample_row(self, match: re.Match[bytes]) -> Row | None:
+        stamp, _, rest = match.string.decode("latin-1").partition(",")
+        return self.parse(f"1,{stamp},0,{rest}")
 
     def parse_preamble(self, cells: list[str]) -> None:
         key = cells[0].lower()
