@@ -88,7 +88,7 @@ def decode_frames(messages: Sequence[memoryview]) -> Frames:
     words, steps_ns = words_of(frames), gaps_ns.astype(np.int64)
     lasts_ns = firsts_ns + np.add.reduceat(steps_ns, starts)
     steps_ns[starts] += firsts_ns - np.append(0, lasts_ns[:-1])
-    np.cumsum(steps_ns, out=frames["t_ns"])
+    frames["t_ns"] = steps_ns.cumsum(out=steps_ns)
     words[:, KIND_WORD] = kinds.take(np.repeat(np.cumsum(kind_counts) - kind_counts, counts) + numbers)
     words[:, PAYLOAD_WORD] = payloads
     if longest > CLASSIC_PAYLOAD:

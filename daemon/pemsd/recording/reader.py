@@ -18,7 +18,7 @@ from pemsd.recording.records import (
     segment_name,
     segment_numbers,
 )
-from pemsd.recording.segment import BLOCK_BYTES, CUT, Segment
+from pemsd.recording.segment import CUT, Segment
 from pemsd.settings.setup import Setup
 from pemsd.storage.hashing import sha256_in_background
 
@@ -35,7 +35,7 @@ def segment_paths(folder: Path) -> list[Path]:
 
 def open_recording(path: Path) -> Capture:
     try:
-        return open_segments(_find_segments(path), block_scale=2)
+        return open_segments(_find_segments(path))
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}") from None
 
@@ -59,8 +59,7 @@ def _find_segments(path: Path) -> list[Path]:
     raise InputError(f"{path}: no recording, for it has no {SEGMENT_GLOB}.{hint}")
 
 
-def open_segments(paths: list[Path], block_scale: int = 1) -> Capture:
-    """Larger blocks are faster, but take more memory than the daemon should."""
+def open_segments(paths: list[Path]) -> Capture:
     segments = [Segment(path) for path in paths]
     _check_stored_size(segments)
     digest = sha256_in_background(*paths)
@@ -76,7 +75,7 @@ def open_segments(paths: list[Path], block_scale: int = 1) -> Capture:
         setup = Setup.from_json(headers[-1]["setup"], str(paths[-1]))
         changed = any(header["setup"][key] != headers[-1]["setup"][key] for header in headers for key in _SETUP_KEYS)
         capture = Capture(
-            batches=lambda progress: _batches(segments, capture, progress, block_scale),
+            batches=lambda progress: _batches(segments, capture, progress),
             sources=setup.settings.sources,
             digest=digest,
             setup=setup,
@@ -117,11 +116,11 @@ def _check_span(segment: Segment, batch: Batch) -> None:
         )
 
 
-def _batches(segments: list[Segment], capture: Capture, progress: Progress, block_scale: int) -> Iterator[Batch]:
+def _batches(segments: list[Segment], capture: Capture, progress: Progress) -> Iterator[Batch]:
     total, done = sum(segment.size for segment in segments), 0
     until_ns = -1
     for segment in segments:
-        for batch in segment.blocks(_BLOCK_NS * block_scale, until_ns, BLOCK_BYTES * block_scale):
+        for batch in segment.blocks(_BLOCK_NS, until_ns):
             _check_span(segment, batch)
             until_ns = batch.until_ns
             yield batch

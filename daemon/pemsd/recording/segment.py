@@ -14,7 +14,7 @@ from pemsd.recording.chunks import MAX_CHUNK_MIB, ChunkFile, Message
 from pemsd.recording.records import FORMAT, Batch, Event, Loss
 
 DAMAGED, CUT = "damaged", "cut"
-BLOCK_BYTES = 5 << 19  # unpacked, so that a block's memory does not depend on how busy the bus was
+_BLOCK_BYTES = 5 << 19  # unpacked, so that a block's memory does not depend on how busy the bus was
 
 
 class Segment:
@@ -78,7 +78,7 @@ class Segment:
                 if (messages := file.messages(place)) and messages[-1][0] == codec.TICK_CHANNEL:
                     yield self._batch(messages)
 
-    def blocks(self, span_ns: int, after_ns: int = -1, most_bytes: int = BLOCK_BYTES) -> Iterator[Batch]:
+    def blocks(self, span_ns: int, after_ns: int = -1) -> Iterator[Batch]:
         """Batches of many chunks each, which are far faster to process.
 
         A batch after a loss begins with the event "lost".
@@ -97,7 +97,7 @@ class Segment:
                 yield self._batch(pending, loss)
                 pending = []
             if not pending:
-                loss, full_ns, full_at = lost, until_ns + span_ns, self._unpacked + most_bytes
+                loss, full_ns, full_at = lost, until_ns + span_ns, self._unpacked + _BLOCK_BYTES
             pending += messages
         if pending:
             yield self._batch(pending, loss)

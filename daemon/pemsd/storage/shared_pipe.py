@@ -9,7 +9,7 @@ import mmap
 import os
 from typing import Any
 
-_SLOTS, _SLOT_BYTES = 64, 1 << 18
+_SLOTS, _SLOT_BYTES = 48, 1 << 18
 _SIZE_BYTES = 4
 
 
