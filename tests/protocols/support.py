@@ -1,6 +1,7 @@
 """Frames as candump writes them, and the pipeline from records to samples."""
 
 import json
+import pickle
 from bisect import insort
 from functools import cache
 from pathlib import Path
@@ -79,6 +80,8 @@ class Decoding:
         self.readings, self.events = {}, []
         for each in batches:
             decoded = self.decoder.feed(each)
+            if self.decoder.instruments.by_name:  # a replay's second process sends them to the first
+                self.decoder.instruments = pickle.loads(pickle.dumps(self.decoder.instruments))
             self.events += decoded.events
             for name, (t_ns, values) in decoded.readings.items():
                 for pair in zip(t_ns.tolist(), values.tolist(), strict=True):

@@ -13,7 +13,7 @@ import can
 import cantools
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pemsd.importers.logs.formats import candump
@@ -21,19 +21,27 @@ from pemsd.importers.logs.log_file import LogFile
 from pemsd.links.slcan import SlcanParser
 from pemsd.protocols.dbc import reader as dbc
 from pemsd.protocols.dbc.fields import Field
+from pemsd.protocols.diagnostics import DM1_PGN, Diagnostics
 from pemsd.protocols.instruments import ak, fields
 from pemsd.protocols.instruments.lines import LinesDecoder
+from pemsd.protocols.j1939 import decoder as j1939
+from pemsd.protocols.j1939 import transport
 from pemsd.protocols.j1939.grouping import Grouper
 from pemsd.protocols.nmea import sentences as nmea_sentences
 from pemsd.protocols.nmea.decoder import NmeaDecoder
+from pemsd.protocols.nmea.steady_fixes import steady_runs
 from pemsd.protocols.sender_choice import Arbiter, Stream
-from pemsd.recording.frames import unpack_frames
+from pemsd.quantities.columns import quantile
+from pemsd.recording.frames import pack_frames, unpack_frames
 from pemsd.recording.records import Event, Transfer
 from pemsd.recording.transfers import Transfers
 from pemsd.settings.devices import Instrument
+from pemsd.settings.setup import load_setup
 from pemsd.storage.resources import resource
 from pemsim.wire import slcan
 from tests.daemon import Terminal
+from tests.protocols.support import EEC1, bam, repeated
+from tests.protocols.support import frame as frame_at
 from tests.real_logs import NAMES, real_frames
 
 BUILT_IN = resource("dbc/j1939.dbc").read_text("utf-8")
@@ -143,6 +151,112 @@ def test_a_stream_of_real_and_spoiled_sentences(real_sentences, monkeypatch):
     assert min(quick[2]["fixes"], quick[2]["rejected"]) > 100
 
 
+def fixes_in_bulk_and_one_by_one(lines, chance, not_before_utc_s=None):
+    """The outcome, and how many fixes were read in bulk."""
+    t_ns = np.cumsum(chance.choices([10**7, 10**8, 10**9], (90, 9, 1), k=len(lines))).tolist()
+    reads, found = list(map(Transfer, t_ns, lines)), []
+
+    def decode(size):
+        decoder, blocks = NmeaDecoder(not_before_utc_s), [reads[at : at + size] for at in range(0, len(reads), size)]
+        return outcome(decoder, [*(decoder.feed(block, block[-1].t_ns) for block in blocks), decoder.feed([], 10**15)])
+
+    def noting(*arguments):
+        runs = list(steady_runs(*arguments))
+        found.extend(len(run.readings["utc"].t_ns) for run in runs)
+        return runs
+
+    with patch("pemsd.protocols.nmea.decoder.steady_runs", noting):
+        quick = decode(chance.randrange(200, 700))
+    assert quick == decode(50)
+    return quick, sum(found)
+
+
+def test_the_steady_fixes_of_real_receivers(real_sentences):
+    lines = [with_checksum(body) + b"\r\n" for body in real_sentences]
+    (_, _, counts), in_bulk = fixes_in_bulk_and_one_by_one(lines, random.Random(6))
+    assert in_bulk > counts["fixes"] / 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_steady_fixes_among_sentences_that_are_changed_lost_repeated_or_late(seed):
+    chance, bodies = random.Random(seed), []
+    north, east = chance.choice([(b"N", b"E"), (b"S", b"W")])
+    for tenths in range(863_000, 865_000, 2):  # across midnight
+        day, tenth = divmod(tenths, 864_000)
+        clock = b"%02d%02d%04.1f" % (tenth // 36_000, tenth // 600 % 60, tenth % 600 / 10)
+        digits = chance.choice([4, 7, *[5] * 200, 16])
+        place = b"48%0*.*f,%s,008%08.5f,%s" % (digits + 3, digits, chance.uniform(0, 59), north, tenths % 59, east)
+        place = chance.choice([b"0000.000,N,00000.000,E", *[place] * 200])
+        own = [
+            b"GNRMC,%s,A,%s,%.3f,259.3,%02d0527,,,A" % (clock, place, chance.uniform(0, 50), 5 + day),
+            b"GNVTG,259.3,T,,M,1.0,N,1.9,K,A",
+            b"GNGGA,%s,%s,1,11,0.9,%.1f,M,47.9,M,," % (clock, place.replace(b"48", b"47", 1), chance.uniform(-9, 200)),
+            b"GPGSV,1,1,01,05,40,083,46",
+            b"GNGLL,%s,%s,A,A" % (place, clock),
+        ]
+        for body in own:
+            mishap = chance.choice(["changed", "changed", "lost", "late", "gns", *[""] * 300])
+            bodies += {
+                "changed": [spoiled(body, chance, b"0123456789.,-AVNSEWMP")],
+                "lost": [],
+                "late": [body, *bodies[-chance.randrange(1, 12) :][:1]],
+                "gns": [body, b"GNGNS,%s,4600.0,N,00700.0,E,AA,10,0.9,5.0,47.9,," % clock],
+            }.get(mishap, [body])
+    lines = [with_checksum(body) + b"\r\n" for body in bodies]
+    lines = [spoiled(line, chance) if chance.random() < 0.01 else line for line in lines]
+    (_, _, counts), in_bulk = fixes_in_bulk_and_one_by_one(lines, chance, 1.7e9)
+    assert (in_bulk > 300, counts["rejected"] > 20) == (True, True)
+
+
+def bus_traffic(chance):
+    """Nodes that broadcast their faults, in one frame or in many, and lose, repeat or change a frame now and then."""
+    faults = list(map(bytes.fromhex, ("00FF00000000FFFF", "40FF64000101FFFF", "40FF6E0003015B000402")))
+    frames = repeated(EEC1, 0, 400, 1)
+    for source in (0, 1, 11, 61):
+        time_s, data = chance.random(), faults[0]
+        while (time_s := time_s + chance.choice([*[0.8] * 40, 7])) < 400:
+            data = chance.choice([*[data] * 6, *faults])
+            for text in bam(DM1_PGN, data, source) if len(data) > 8 else [f"18FECA{source:02X}#{data.hex()}"]:
+                item = frame_at(time_s := time_s + chance.choice([*[0.05] * 90, 0.76]), text)
+                changed = item._replace(data=spoiled(item.data, chance, b"\0\1\2\x10\x11\x20\xff")[:8])
+                frames += chance.choice([[], [item, item], [changed], [changed], *[[item]] * 80])
+    return pack_frames(sorted(frames))
+
+
+@pytest.mark.parametrize("source", [*range(4), "navistar-diagnostics.blf", "bad-sensors.log.gz"])
+def test_broadcasts_and_fault_messages_in_bulk_and_one_by_one(request, monkeypatch, source):
+    is_real = isinstance(source, str)
+    frames = real_frames(request.getfixturevalue("shared"), source) if is_real else bus_traffic(random.Random(source))
+
+    def decode():
+        decoder = j1939.J1939Decoder(load_setup(None))
+        decoded = [decoder.feed(block) for block in np.array_split(frames, 4)]
+        return outcome(decoder, decoded), decoder.diagnostics.facts()
+
+    with (
+        patch.object(Diagnostics, "feed_all", autospec=True, side_effect=Diagnostics.feed_all) as summed,
+        patch.object(transport.Transport, "feed", autospec=True, side_effect=transport.Transport.feed) as fed,
+    ):
+        quick, fed_in_bulk = decode(), fed.call_count
+        monkeypatch.setattr(j1939, "_BULK_MESSAGES", math.inf)
+        monkeypatch.setattr(transport, "_BULK_FRAMES", math.inf)
+        fed.reset_mock()
+        assert quick == decode()
+    assert (summed.call_count >= 3, fed_in_bulk < fed.call_count) == (True, True)
+
+
+@given(st.lists(st.from_regex(fields.PLAIN_NUMBER.replace(b"?+", b"?").replace(b"}+", b"}"), fullmatch=True)))
+@example([b"-0", b"1"])
+@example([b"9007199254740993", b"18446744073709551617", b"0.1", b"-0.0", b"1E5", b"2.2250738585072011e-99"])
+def test_plain_numbers_have_the_bits_that_float_gives(words):
+    assert fields._plain_numbers(words).tobytes() == np.array(list(map(float, words)), np.float64).tobytes()
+
+
+@given(st.lists(st.floats(0, 1e6), min_size=1), st.sampled_from([0, 0.25, 0.9, 1]))
+def test_a_quantile_is_that_of_numpy(values, share):
+    assert quantile(np.array(values), share) == np.quantile(values, share)
+
+
 @given(st.lists(st.text("0123456789+-.eE", max_size=5) | st.text("12_ infa#,٣", max_size=4), max_size=3))
 def test_numbers_in_bulk(texts):
     expected = [float(text) if fields.NUMBER.fullmatch(text) else math.nan for text in texts]
@@ -219,8 +333,8 @@ def test_a_real_bus_over_slcan_is_read_as_python_can_reads_it(shared, tmp_path):
 def candump_frame(line):
     """One line of the log form, read on its own."""
     stamp = rb"\s*\(\s*(\d{1,10})(?:[.,](\d+))?\)\s+[!-~]+\s+"
-    frame = rb"([0-9A-F]{8}|[0-9A-F]{3})#(?:R[0-9A-F]?|((?:\.?[0-9A-F]{2}){0,8}))(?:\s+[RT])?\s*"
-    if not (match := re.fullmatch(stamp + frame, line, re.I)) or int(match[1]) >= 8_000_000_000:
+    content = rb"([0-9A-F]{8}|[0-9A-F]{3})#(?:R[0-9A-F]?|((?:\.?[0-9A-F]{2}){0,8}))(?:\s+[RT])?\s*"
+    if not (match := re.fullmatch(stamp + content, line, re.I)) or int(match[1]) >= 8_000_000_000:
         return None
     t_ns = int(match[1]) * 10**9 + int((match[2] or b"").ljust(9, b"0")[:9])
     return t_ns, int(match[3], 16) & 0x1FFFFFFF, bytes.fromhex((match[4] or b"").replace(b".", b"").decode())

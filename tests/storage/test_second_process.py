@@ -10,7 +10,7 @@ from tests.importers.logs.support import NOON, candump, fixes, write
 
 RECORDING = Path(__file__).parents[1] / "released/0.1.0/recording"
 PROGRAM = """
-import os, time
+import itertools, os, random, time
 from pemsd.errors import PemsdError
 from pemsd.storage.second_process import allow_second_process, in_second_process
 
@@ -46,6 +46,19 @@ except ChildProcessError:
 def test_items_and_errors_arrive_and_the_child_always_ends(child, parent, said):
     printed = subprocess.check_output([sys.executable, "-c", PROGRAM % (child, parent)], text=True, timeout=60)
     assert printed.splitlines() == ["True", *said, "no child is left"]
+
+
+def test_items_larger_than_the_shared_memory_arrive_whole():
+    child = "yield from (random.Random(size).randbytes(size) for size in (0, 5, 1 << 18, 30_000_001, 7))"
+    parent = "print(isinstance(item, int) or item == random.Random(len(item)).randbytes(len(item)))"
+    printed = subprocess.check_output([sys.executable, "-c", PROGRAM % (child, parent)], text=True, timeout=60)
+    assert printed.splitlines() == [*["True"] * 12, "no child is left"]
+
+
+def test_the_child_ends_when_its_parent_is_killed():
+    program = PROGRAM % ("yield from itertools.repeat(bytes(1 << 20))", "os.kill(os.getpid(), 9)")
+    # The output ends only when the child, which shares it, has ended too.
+    assert subprocess.run([sys.executable, "-uc", program], capture_output=True, timeout=60).stdout == b"True\n"
 
 
 def test_the_command_with_two_processes_writes_what_one_process_does(tmp_path):

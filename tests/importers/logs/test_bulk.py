@@ -4,16 +4,21 @@ import gzip
 import random
 import struct
 import zlib
+from itertools import pairwise
 
 import can
+import heatshrink2
+import numpy as np
 import pytest
 
 from pemsd.errors import InputError
+from pemsd.importers.logs import heatshrink
+from pemsd.importers.logs.clock import Clock, Piece
 from pemsd.importers.logs.formats import blf, bulk_text, mf4, mf4_bulk, read_can
 from pemsd.importers.logs.log_file import LogFile
-from pemsd.recording.frames import pack_frames, unpack_frames
+from pemsd.recording.frames import CLASSIC_FRAME, pack_frames, unpack_frames
 from tests.importers.logs.support import NOON, write
-from tests.importers.logs.writers import WRITERS
+from tests.importers.logs.writers import SPY_HEADER, WRITERS
 
 WITHOUT_BULK = {"busmaster", "canking", "memorator"}
 CHUNK_BYTES = 6000  # small, so that every file has many chunks
@@ -101,6 +106,70 @@ def test_spoiled_and_joined_text_reads_as_it_does_line_by_line(texts, tmp_path, 
         assert outcome(path, read_can) == line_by_line(path, monkeypatch), name
 
 
+def test_vehicle_spy_times_of_any_length(tmp_path, monkeypatch):
+    tail = "67371012,F,F,HS CAN $CF00400,HS CAN,,CF00400,F,T,00,7D,7D,00,00,00,F0,7D,,,\n"
+    stamps_ns = {
+        "12.05744514999999": 12_057_445_150,
+        "12.0000000005": 12_000_000_001,
+        "12.00000000049999": 12_000_000_000,
+        "99999.9999999999": 10**14,
+        "0.5": 500_000_000,
+        "1234567.5": 1_234_567_500_000_000,
+        "12": 12_000_000_000,
+        "5E-05": 50_000,
+    }
+    text = SPY_HEADER + "".join(f"4913,{stamp},1.900000097521115E-05,{tail}" for stamp in stamps_ns) * 20
+    frames, notes = outcome(write(tmp_path, "a.csv", text), read_can)
+    assert ([frame.t_ns - int(NOON) * 10**9 for frame in frames], notes) == (list(stamps_ns.values()) * 20, [])
+    letters = b'0159.,E-+" \n'
+    heads = (spoiled(b"4913,12.05744514999999,0.001043799999990824,", seed, 0, letters) for seed in range(1500))
+    path = write(tmp_path, "b.csv", SPY_HEADER.encode() + b"".join(head + tail.encode() for head in heads))
+    assert outcome(path, read_can) == line_by_line(path, monkeypatch)
+
+
+def test_a_long_text_is_read_line_by_line_in_parts(tmp_path, monkeypatch):
+    for name in ("busmaster", "vehicle spy"):
+        content = WRITERS[name][0](traffic(400)).replace(",", ";").encode()
+        path = write(tmp_path, "log.txt", spoiled(content, 5, len(content) // 2))
+        whole = outcome(path, read_can)
+        with monkeypatch.context() as patch:
+            patch.setattr(bulk_text, "_PLAIN_BYTES", 300)
+            assert (len(whole[0]) > 150, bool(whole[1]), outcome(path, read_can)) == (True, True, whole)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_steady_stamps_are_converted_as_any_others(tmp_path, monkeypatch, seed):
+    chance, frames = random.Random(seed), np.zeros(600, CLASSIC_FRAME)
+    frames["t_ns"] = np.cumsum(chance.choices([0, 1, 20, 21, -1, -15, -21, 500], (9, 300, 2, 2, 2, 2, 1, 1), k=600))
+    frames["t_ns"][chance.sample(range(600), 4)] += 1000
+    frames["t_ns"] *= 10**8
+    cuts = sorted(chance.sample(range(600), 90))
+
+    def times():
+        with LogFile(write(tmp_path, "a.log", "")) as file:
+            clock = Clock(file, 0)
+            pieces = clock.follow(Piece(part, 0.5) for part in np.split(frames.copy(), cuts))
+            return [piece.records["t_ns"].tolist() for piece in pieces], clock.notes(), clock.stretches
+
+    quick = times()
+    monkeypatch.setattr(Clock, "_convert_steady", lambda *_: False)
+    assert quick == times()
+
+
+@pytest.mark.parametrize("window_bits", [8, 9, 10])
+def test_heatshrink_is_unpacked_as_its_own_decoder_does(window_bits):
+    chance, options = random.Random(window_bits), {"window_sz2": window_bits, "lookahead_sz2": 4}
+    text = WRITERS["savvycan"][0](traffic(400)).encode()
+    # In a run of equal tokens a lane never falls into step by itself.
+    contents = (b"", b"a", text, bytes(40_000) + text[:99] + b"ab" * 9000, chance.randbytes(5000))
+    whole = [heatshrink2.compress(content, **options) for content in contents]
+    for packed in (*whole, whole[2][:2001], spoiled(whole[2], 1), chance.randbytes(9000), b"\xff" * 3000):
+        decoder = heatshrink.Decoder(window_bits)
+        cuts = sorted([0, 1, 2, 2, *chance.choices(range(len(packed) + 1), k=3)])
+        unpacked = b"".join(decoder.feed(packed[start:stop]) for start, stop in pairwise([*cuts, None]))
+        assert unpacked == heatshrink2.decompress(packed, **options)
+
+
 def test_public_text_logs_read_as_they_do_line_by_line(shared, tmp_path, monkeypatch):
     paths = [
         *shared.glob("data/can-formats/*.asc"),
@@ -184,7 +253,6 @@ def canedge(shared):
 
 
 def test_a_canedge_file_gives_what_python_can_gives_in_every_form(canedge, tmp_path):
-    import heatshrink2
     from asammdf import MDF
 
     expected = outcome(canedge, mf4._read)
