@@ -9,7 +9,9 @@ PYTEST_ARGS ?= -n 3 --dist loadfile --no-loadscope-reorder
 demo: .venv/logger-installed
 	$(BIN)/pemsim demo $(DEMO_ARGS)
 
+# The tests start pemsd hundreds of times. Where Python may write no bytecode, each start would compile it again.
 test: system-packages .venv/tools-installed
+	$(BIN)/python -m compileall -q daemon sim
 	$(BIN)/pytest -m alone
 	$(BIN)/pytest -m 'not alone and not system' $(PYTEST_ARGS)
 

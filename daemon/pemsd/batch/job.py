@@ -59,7 +59,7 @@ def _vehicle_name(values: Json) -> object:
 @cache
 def _installed_extras() -> list[str]:
     """A file that was refused for lack of an extra must be tried again once the extra is installed."""
-    return [name for name in ("asammdf", "heatshrink2", "python_calamine") if find_spec(name)]
+    return [name for name in ("asammdf", "cramjam", "python_calamine") if find_spec(name)]
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,6 @@ class Step(Section):
     hex: bool = False
     values: dict[ChannelName, float | str] = {}
 
-    def as_bytes(self, text: str) -> bytes:
-        return bytes.fromhex(text) if self.hex else text.encode("latin-1")
-
 
 class About(Section):
     """What a profile holds besides the instrument's keys."""

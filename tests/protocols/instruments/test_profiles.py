@@ -26,6 +26,10 @@ def next_message(talker, now_ns):
     return now_ns, f"{frame_text(message)}\n".encode() if isinstance(message, Frame) else message
 
 
+def as_bytes(step, text):
+    return bytes.fromhex(text) if step.hex else text.encode("latin-1")
+
+
 @pytest.mark.parametrize("model", built_in_models())
 def test_a_profile_sends_and_reads_its_exchange(model, tmp_path):
     profile, setup = load_profile(model).about, setup_of(tmp_path, model=model)
@@ -35,10 +39,10 @@ def test_a_profile_sends_and_reads_its_exchange(model, tmp_path):
     talker, decoder = driver.talker(item, setup.files), driver.decoder(item, setup.files)
     assert bool(talker) == any(step.sent for step in profile.exchange)
     for step in profile.exchange:
-        records, received = [], step.as_bytes(step.received)
+        records, received = [], as_bytes(step, step.received)
         if step.sent:
             now_ns, message = next_message(talker, now_ns)
-            assert message == step.as_bytes(step.sent)
+            assert message == as_bytes(step, step.sent)
             records.append(Transfer(now_ns, message, sent=True))
         now_ns += 10**7
         pieces = [received] if driver.on_can else [bytes([byte]) for byte in received]
