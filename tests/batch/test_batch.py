@@ -199,6 +199,16 @@ def test_a_refused_file_is_tried_again_once_an_extra_is_installed(tmp_path, monk
     assert job.earlier_row() is None
 
 
+def test_a_canedge_file_that_cannot_be_read_is_a_row_with_the_true_cause(tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/a.MFC").write_bytes(b"Generic File" + bytes(99))
+    (tmp_path / "in/b.MFE").write_bytes(b"Generic File" + bytes(98))
+    (tmp_path / "in/c.mf4").write_bytes(bytes(range(256)))
+    rows, _ = batch(tmp_path / "in", "--out", tmp_path / "out")
+    causes = {"a.MFC": "encrypted or damaged", "b.MFE": "a CANedge's compressed or encrypted", "c.mf4": "is damaged"}
+    assert {name: cause in rows[name]["cause"] for name, cause in causes.items()} == dict.fromkeys(causes, True)
+
+
 def test_the_workers_end_when_the_command_is_killed():
     script = (
         "import functools, os, time; from pemsd.batch.run import in_parallel\n"

@@ -7,6 +7,7 @@ from collections import Counter
 from functools import reduce
 from itertools import pairwise
 from operator import xor
+from pathlib import Path
 from unittest.mock import patch
 
 import can
@@ -36,11 +37,11 @@ from pemsd.recording.frames import pack_frames, unpack_frames
 from pemsd.recording.records import Event, Transfer
 from pemsd.recording.transfers import Transfers
 from pemsd.settings.devices import Instrument
-from pemsd.settings.setup import load_setup
+from pemsd.settings.setup import build_setup
 from pemsd.storage.resources import resource
 from pemsim.wire import slcan
 from tests.daemon import Terminal
-from tests.protocols.support import EEC1, bam, repeated
+from tests.protocols.support import EEC1, announcement, bam, repeated
 from tests.protocols.support import frame as frame_at
 from tests.real_logs import NAMES, real_frames
 
@@ -182,23 +183,25 @@ def test_steady_fixes_among_sentences_that_are_changed_lost_repeated_or_late(see
     chance, bodies = random.Random(seed), []
     north, east = chance.choice([(b"N", b"E"), (b"S", b"W")])
     for tenths in range(863_000, 865_000, 2):  # across midnight
-        day, tenth = divmod(tenths, 864_000)
+        day, tenth = (tenths + 2 * (seed % 3 - 1)) // 864_000, tenths % 864_000  # the date changes early or late
+        year = 7 if 864_500 <= tenths < 864_600 else 27  # a date that has lost 1,024 weeks
         clock = b"%02d%02d%04.1f" % (tenth // 36_000, tenth // 600 % 60, tenth % 600 / 10)
         digits = chance.choice([4, 7, *[5] * 200, 16])
         place = b"48%0*.*f,%s,008%08.5f,%s" % (digits + 3, digits, chance.uniform(0, 59), north, tenths % 59, east)
         place = chance.choice([b"0000.000,N,00000.000,E", *[place] * 200])
         own = [
-            b"GNRMC,%s,A,%s,%.3f,259.3,%02d0527,,,A" % (clock, place, chance.uniform(0, 50), 5 + day),
+            b"GNRMC,%s,A,%s,%.3f,259.3,%02d05%02d,,,A" % (clock, place, chance.uniform(0, 50), 5 + day, year),
             b"GNVTG,259.3,T,,M,1.0,N,1.9,K,A",
             b"GNGGA,%s,%s,1,11,0.9,%.1f,M,47.9,M,," % (clock, place.replace(b"48", b"47", 1), chance.uniform(-9, 200)),
             b"GPGSV,1,1,01,05,40,083,46",
             b"GNGLL,%s,%s,A,A" % (place, clock),
         ]
         for body in own:
-            mishap = chance.choice(["changed", "changed", "lost", "late", "gns", *[""] * 300])
+            mishap = chance.choice(["changed", "changed", "lost", "late", "gns", "void", "void", "void", *[""] * 300])
             bodies += {
                 "changed": [spoiled(body, chance, b"0123456789.,-AVNSEWMP")],
                 "lost": [],
+                "void": [body, b"GNGLL,%s,%s,V,N" % (place, clock)] if b"GGA" in body else [body],
                 "late": [body, *bodies[-chance.randrange(1, 12) :][:1]],
                 "gns": [body, b"GNGNS,%s,4600.0,N,00700.0,E,AA,10,0.9,5.0,47.9,," % clock],
             }.get(mishap, [body])
@@ -208,11 +211,11 @@ def test_steady_fixes_among_sentences_that_are_changed_lost_repeated_or_late(see
     assert (in_bulk > 300, counts["rejected"] > 20) == (True, True)
 
 
-def bus_traffic(chance):
+def bus_traffic(chance, sources=(0, 1, 11, 61), bus=0):
     """Nodes that broadcast their faults, in one frame or in many, and lose, repeat or change a frame now and then."""
     faults = list(map(bytes.fromhex, ("00FF00000000FFFF", "40FF64000101FFFF", "40FF6E0003015B000402")))
     frames = repeated(EEC1, 0, 400, 1)
-    for source in (0, 1, 11, 61):
+    for source in sources:
         time_s, data = chance.random(), faults[0]
         while (time_s := time_s + chance.choice([*[0.8] * 40, 7])) < 400:
             data = chance.choice([*[data] * 6, *faults])
@@ -220,29 +223,59 @@ def bus_traffic(chance):
                 item = frame_at(time_s := time_s + chance.choice([*[0.05] * 90, 0.76]), text)
                 changed = item._replace(data=spoiled(item.data, chance, b"\0\1\2\x10\x11\x20\xff")[:8])
                 frames += chance.choice([[], [item, item], [changed], [changed], *[[item]] * 80])
-    return pack_frames(sorted(frames))
+    return [item._replace(bus=bus) for item in frames]
 
 
-@pytest.mark.parametrize("source", [*range(4), "navistar-diagnostics.blf", "bad-sensors.log.gz"])
-def test_broadcasts_and_fault_messages_in_bulk_and_one_by_one(request, monkeypatch, source):
-    is_real = isinstance(source, str)
-    frames = real_frames(request.getfixturevalue("shared"), source) if is_real else bus_traffic(random.Random(source))
+def calls_in_bulk_and_one_by_one(monkeypatch, frames, **settings):
+    """Compares the two ways. Returns how many blocks were summed in bulk, and how many frames were spared."""
 
     def decode():
-        decoder = j1939.J1939Decoder(load_setup(None))
+        decoder = j1939.J1939Decoder(build_setup({"can": settings}, Path()))
         decoded = [decoder.feed(block) for block in np.array_split(frames, 4)]
-        return outcome(decoder, decoded), decoder.diagnostics.facts()
+        return outcome(decoder, decoded), decoder.diagnostics.facts(), decoder.diagnostics.notes()
 
     with (
         patch.object(Diagnostics, "feed_all", autospec=True, side_effect=Diagnostics.feed_all) as summed,
         patch.object(transport.Transport, "feed", autospec=True, side_effect=transport.Transport.feed) as fed,
+        monkeypatch.context() as plain,
     ):
         quick, fed_in_bulk = decode(), fed.call_count
-        monkeypatch.setattr(j1939, "_BULK_MESSAGES", math.inf)
-        monkeypatch.setattr(transport, "_BULK_FRAMES", math.inf)
+        plain.setattr(j1939, "_BULK_MESSAGES", math.inf)
+        plain.setattr(transport, "_BULK_FRAMES", math.inf)
         fed.reset_mock()
         assert quick == decode()
-    assert (summed.call_count >= 3, fed_in_bulk < fed.call_count) == (True, True)
+    return summed.call_count, fed.call_count - fed_in_bulk
+
+
+@pytest.mark.parametrize("source", [*range(4), "navistar-diagnostics.blf", "bad-sensors.log.gz"])
+def test_broadcasts_and_fault_messages_in_bulk_and_one_by_one(request, monkeypatch, source):
+    if isinstance(source, str):
+        frames = real_frames(request.getfixturevalue("shared"), source)
+    else:
+        frames = pack_frames(sorted(bus_traffic(random.Random(source))))
+    blocks, spared = calls_in_bulk_and_one_by_one(monkeypatch, frames)
+    assert (blocks >= 3, spared > 0) == (True, True)
+
+
+def test_broadcasts_and_fault_messages_that_others_disturb(monkeypatch):
+    chance = random.Random(7)
+    first, second = bus_traffic(chance), bus_traffic(chance, bus=1)
+    # Bus 0 takes over in the middle of a block, although only bus 1 has fault messages.
+    late_engine = repeated(EEC1, 150, 400, 1)
+    aborts = repeated("1CEC00FF#FFFFFFFFFFCAFE00", 0, 400, 0.7)
+    crowd = [frame_at(0.05 * n, announcement(DM1_PGN, bytes(9), 100 + n % 100, n // 100 % 9)) for n in range(8000)]
+    # Each sender's announcements come on one bus, and its packets on the other.
+    crossed = [item._replace(bus=item.id >> 16 & 1) if item.id >> 24 == 0x1C else item for item in first]
+    for frames, settings in (
+        (first + second, {}),
+        (first + second, {"main_bus": 1}),
+        (second + late_engine, {}),
+        (first + aborts, {}),
+        (crossed, {}),
+    ):
+        calls_in_bulk_and_one_by_one(monkeypatch, pack_frames(sorted(frames)), **settings)
+    monkeypatch.setattr(transport, "MAX_OPEN", 2)
+    calls_in_bulk_and_one_by_one(monkeypatch, pack_frames(sorted(first + crowd)))
 
 
 @given(st.lists(st.from_regex(fields.PLAIN_NUMBER.replace(b"?+", b"?").replace(b"}+", b"}"), fullmatch=True)))
@@ -314,6 +347,18 @@ def test_an_analysers_replies_in_bulk_and_one_by_one():
     assert found == outcome(plain, [plain.feed(records)])
     assert min(found[2][name] for name in ("samples", "late_replies", "too_few_fields", "unanswered")) > 5
     assert 100 < in_bulk.call_count < len(records) / 40
+
+
+def test_a_state_changes_since_the_last_poll_that_was_read_in_bulk():
+    decoder = ak.AkDecoder(Instrument(name="gas", protocol="ak", port="x", channels=["co2_ppm"]))
+
+    def polls(times_s, state=b"SMGA"):
+        pairs = ((ak.request("ASTZ"), True), (b"\x02 ASTZ 0 SREM %s\x03" % state, False))
+        return [Transfer(time_s * 10**9, *pair) for time_s in times_s for pair in pairs]
+
+    decoder.feed(polls([0]))
+    (event,) = decoder.feed(Transfers.of(polls(range(1, 40)) + polls([40], b"SNGA"))).events
+    assert (event.t_ns, event.detail["since_ns"]) == (40 * 10**9, 39 * 10**9)
 
 
 def test_a_real_bus_over_slcan_is_read_as_python_can_reads_it(shared, tmp_path):

@@ -12,7 +12,8 @@ from pemsd.importers.logs import find_files, identify
 from pemsd.importers.logs.clock import HOUR_NS, JITTER_NS
 from pemsd.importers.logs.drive import time_span_ns
 from pemsd.importers.logs.file_reader import CAN
-from pemsd.importers.logs.formats import format_by_name
+from pemsd.importers.logs.formats import format_by_name, mf4
+from pemsd.importers.logs.formats.base import read_head
 from pemsd.quantities.columns import SECOND_NS
 from pemsd.recording.records import SEGMENT_GLOB
 
@@ -59,7 +60,8 @@ def _first_utc_ns(path: Path) -> int | None:
 def _source(path: Path) -> str | None:
     """Whether it is a CAN log or a GPS log. A damaged log is known by its name, and reading it will give the cause."""
     try:
-        found = identify(path) or (None if path.suffix.lower() == ".mf4" else format_by_name(path))
+        # An MF4 file that is no log holds decoded signals, and so is a table.
+        found = identify(path) or (None if read_head(path).start == mf4.MAGIC else format_by_name(path))
     except Exception:  # the input's own job meets the same fault, and reports it
         found = format_by_name(path)
     return found.source if found else None

@@ -40,7 +40,7 @@ def _read(capture: Capture, instruments: InstrumentDecoders) -> Generator[_Read 
 def sample_all(setup: Setup, sampler: Sampler, capture: Capture, progress: Progress) -> Columns:
     store = ColumnStore()
     with closing(_read(capture, sampler.decoder.instruments)) as reading, in_second_process(reading) as items:
-        regulation_of(setup)  # it is imported now, while the first block is being read
+        regulation_of(setup)  # this imports the regulation's modules, while there is no block to work on yet
         for item in items:
             if isinstance(item, _End):
                 sampler.decoder.instruments, capture.notes[:], capture.losses[:] = item

@@ -4,7 +4,7 @@ import gzip
 import random
 import struct
 import zlib
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import can
 import heatshrink2
@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from pemsd.errors import InputError
-from pemsd.importers.logs import heatshrink
+from pemsd.importers.logs import heatshrink, log_file
 from pemsd.importers.logs.clock import Clock, Piece
 from pemsd.importers.logs.formats import blf, bulk_text, mf4, mf4_bulk, read_can
 from pemsd.importers.logs.log_file import LogFile
@@ -154,6 +154,25 @@ def test_steady_stamps_are_converted_as_any_others(tmp_path, monkeypatch, seed):
     quick = times()
     monkeypatch.setattr(Clock, "_convert_steady", lambda *_: False)
     assert quick == times()
+
+
+def test_steady_stamps_are_refused_at_the_limit_of_a_test(tmp_path):
+    frames = np.zeros(50 * 3600, CLASSIC_FRAME)
+    frames["t_ns"] = np.arange(len(frames)) * 10**9
+    with LogFile(write(tmp_path, "a.log", "")) as file:
+        pieces = Clock(file, 0).follow(Piece(part, 0.5) for part in np.split(frames, 10))
+        assert len(list(islice(pieces, 9))) == 9
+        with pytest.raises(InputError, match="spans more than 48 h"):
+            next(pieces)
+
+
+def test_a_chunk_of_very_short_lines_is_split(tmp_path, monkeypatch):
+    monkeypatch.setattr(log_file, "_MOST_LINES", 10)
+    content = b"x" * 300 + b"\n" * 95 + b"y" * 100
+    with LogFile(write(tmp_path, "a.log", content)) as file:
+        numbers, texts = zip(*file.text(), strict=True)
+    counts = [text.count(b"\n") for text in texts]
+    assert (b"".join(texts), max(counts) <= 10, numbers) == (content, True, tuple(np.cumsum([1, *counts[:-1]])))
 
 
 @pytest.mark.parametrize("window_bits", [8, 9, 10])
@@ -348,3 +367,9 @@ def test_the_layout_of_newer_canedge_loggers_is_read_in_bulk(tmp_path):
         (1_700_000_000 * 10**9 + 1000 * us, can_id, 1, bus, data[:code]) for us, bus, can_id, code, data in written
     ]
     assert (frames, notes) == (expected, [])
+
+
+def test_asammdf_prints_nothing_about_a_damaged_file(canedge, tmp_path, capsys):
+    content = canedge.read_bytes().replace(b"##DT", b"##XX")
+    assert "damaged" in outcome(write(tmp_path, "a.mf4", content), read_can)
+    assert capsys.readouterr().out == ""

@@ -15,6 +15,7 @@ _LITERAL_BITS = 9
 _LANE_BYTES, _RUN_UP_BYTES = 400, 160
 # Snappy's tags: for a literal whose length follows in one or in two bytes, and for a copy with two bytes of distance.
 _LITERAL, _LONG_LITERAL, _COPY = 60 << 2, 61 << 2, 2
+_ONE_MORE = bytes([_COPY, 1, 0])  # cramjam before 2.15 refuses such a literal at the very end
 _TOKEN = np.dtype([("tag", "u1"), ("argument", "<u2")])
 
 Bytes = NDArray[np.uint8]
@@ -28,7 +29,7 @@ class Decoder:
         self._window = bytes(1 << window_bits)  # heatshrink begins with a window of zeros
         self._rest, self._offset = b"", 0
         offsets, byte = np.arange(self._copy_bits)[:, None], np.arange(256)
-        token_bits = np.where(byte << offsets & 0x80, _LITERAL_BITS, self._copy_bits)
+        token_bits = np.where((byte << offsets) & 0x80, _LITERAL_BITS, self._copy_bits)
         self._next_offsets = (offsets + token_bits * (offsets < 8) - 8).astype(np.uint8)  # by offset and byte
 
     def feed(self, packed: bytes) -> bytes:
@@ -39,7 +40,7 @@ class Decoder:
         starts = np.flatnonzero(offsets < 8)
         words = np.ndarray(len(data), ">u4", data + bytes(3), strides=(1,)).astype(np.uint32)
         words <<= offsets
-        codes = (words >> 32 - self._copy_bits).astype(np.uint16).take(starts)
+        codes = (words >> (32 - self._copy_bits)).astype(np.uint16).take(starts)
         self._rest, self._offset = b"", 0
         if self._next_offsets[offsets[-1], data[-1]]:  # the last token is not complete yet
             codes, self._rest, self._offset = codes[:-1], data[starts[-1] :], int(offsets[starts[-1]])
@@ -70,20 +71,20 @@ class Decoder:
 
     def _unpack(self, codes: NDArray[np.uint16]) -> bytes:
         """Each code holds the bits from a token's beginning on, as many as a copy has."""
-        is_literal = codes >> self._copy_bits - 1
+        is_literal = codes >> (self._copy_bits - 1)
         is_copy = is_literal ^ 1
-        extra_lengths = (codes & (1 << LENGTH_BITS) - 1) * is_copy
+        extra_lengths = (codes & ((1 << LENGTH_BITS) - 1)) * is_copy
+        literals, distances = codes >> (self._copy_bits - _LITERAL_BITS), (codes >> LENGTH_BITS) + 1
         tokens = np.empty(len(codes), _TOKEN)
         tokens["tag"] = is_literal * _LITERAL + is_copy * _COPY + (extra_lengths << 2)
-        literals, distances = codes >> self._copy_bits - _LITERAL_BITS << 8, (codes >> LENGTH_BITS) + 1
-        tokens["argument"] = is_literal * literals + is_copy * distances
+        tokens["argument"] = is_literal * (literals << 8) + is_copy * distances
         known = len(self._window)
-        size = known + len(codes) + int(extra_lengths.sum(dtype=np.uint32))
-        head = _varint(size) + bytes([_LONG_LITERAL]) + (known - 1).to_bytes(2, "little") + self._window
-        unpacked = np.empty(size, np.uint8)
-        cramjam.snappy.decompress_raw_into(b"".join((head, tokens.view(np.uint8).data)), unpacked.data)
-        self._window = unpacked[-known:].tobytes()
-        return unpacked[known:].tobytes()
+        end = known + len(codes) + int(extra_lengths.sum(dtype=np.uint32))
+        head = _varint(end + 1) + bytes([_LONG_LITERAL]) + (known - 1).to_bytes(2, "little") + self._window
+        unpacked = np.empty(end + 1, np.uint8)
+        cramjam.snappy.decompress_raw_into(b"".join((head, tokens.view(np.uint8).data, _ONE_MORE)), unpacked.data)
+        self._window = unpacked[end - known : end].tobytes()
+        return unpacked[known:end].tobytes()
 
 
 def _varint(number: int) -> bytes:

@@ -23,6 +23,7 @@ MAX_LOG_GIB = 64  # 48 h of a full 500 kbit/s bus are 33 GiB as candump text
 _FIRST_FRAME_WITHIN_MIB = 8
 # Gzip shrinks a log to about a tenth, and a run of zeros to a thousandth. A small file may have any ratio.
 _MAX_GZIP_RATIO, _ANY_RATIO_UP_TO_MIB = 200, 64
+_MOST_LINES = 300_000  # of one chunk
 _CACHED_BYTES = 1 << 17
 _MAX_BUSES = 256
 _SPREADSHEET_ERROR = re.compile(rb"#[A-Z/0#]+[!?]?[,;\t]")  # such as #VALUE! or #N/A in a row's first cell
@@ -145,10 +146,9 @@ class LogFile(io.BufferedIOBase):
             lines, rest = _normalised(b"".join((rest, memoryview(data)[:cut]))), data[cut:]
             if self.cut_short:
                 lines = lines[: lines.rfind(b"\n") + 1]
-            if lines:
-                yield number, lines
-            parts = cache_sized(np.frombuffer(lines, np.uint8))
-            number += sum(int(np.count_nonzero(part == ord("\n"))) for _, part in parts)  # bytes.count is slower
+            for part, count in _with_few_lines(lines) if lines else ():
+                yield number, part
+                number += count
             data = self.read(chunk_bytes)
 
     def bus_number(self, name: str, wanted: int | None) -> int:
@@ -203,6 +203,18 @@ class LogFile(io.BufferedIOBase):
 def cache_sized(text: NDArray[np.uint8]) -> Iterator[tuple[int, NDArray[np.uint8]]]:
     """At least one part of the text, each with its offset. Work on a part stays within the processor's cache."""
     return ((start, text[start : start + _CACHED_BYTES]) for start in range(0, len(text) or 1, _CACHED_BYTES))
+
+
+def _with_few_lines(text: bytes) -> Iterator[tuple[bytes, int]]:
+    """The text with its count of line ends. Text of very short lines is split, because each line takes memory."""
+    parts = cache_sized(np.frombuffer(text, np.uint8))
+    count = sum(int(np.count_nonzero(part == ord("\n"))) for _, part in parts)  # bytes.count is slower
+    if count <= _MOST_LINES:
+        yield text, count
+        return
+    cut = text.rfind(b"\n", 0, len(text) // 2) + 1 or text.find(b"\n") + 1
+    yield from _with_few_lines(text[:cut])
+    yield from _with_few_lines(text[cut:])
 
 
 def _normalised(text: bytes) -> bytes:

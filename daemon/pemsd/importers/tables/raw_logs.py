@@ -8,6 +8,7 @@ from pemsd.storage.text import decode
 # What a line near the start of such a log looks like, what the log is, and the option of replay that takes it.
 _SIGNS = (
     (r"\ALOGG", "a BLF log of raw CAN frames", "--can"),
+    (r"\AGeneric File", "a CANedge's compressed or encrypted log", "--can"),
     (r"^ *\([\d.]+\) +\S+ +[0-9A-F]{3,8}(#| +\[\d+\])", "a candump log of raw CAN frames", "--can"),
     (r"^base (hex|dec)\b", "an ASC log of raw CAN frames", "--can"),
     (r"^;\$FILEVERSION|^;.*Message Number", "a TRC log of raw CAN frames", "--can"),
@@ -23,5 +24,5 @@ def use_replay(what: str, option: str) -> TableError:
 
 def raw_log_error(head: bytes) -> TableError | None:
     """The error to give if these first bytes are those of a raw log."""
-    text = "LOGG" if head.startswith(b"LOGG") else decode(head)
+    text = head[:12].decode("latin-1") if head.startswith((b"LOGG", b"Generic File")) else decode(head)
     return next((use_replay(what, option) for sign, what, option in _SIGNS if re.search(sign, text, re.M)), None)

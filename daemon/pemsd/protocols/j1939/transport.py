@@ -42,10 +42,11 @@ def announced_size(announcement: bytes) -> int | None:
 
 
 def _plain_broadcasts(frames: Frames, room: int) -> tuple[Bools, list[tuple[int, Assembled]]] | None:
-    """The fast path: finds the flawless broadcasts that follow another of their sender, when nothing of it is open.
+    """The fast path: finds flawless broadcasts, and returns their frames and their messages.
 
-    Returns their frames and their messages, or None if other frames could disturb them. That is so with more senders
-    than there is `room` for, and with a node that sends from the address of everyone.
+    A broadcast is taken only if its sender's previous one was flawless too, which proves that no transfer is open.
+    Returns None if other frames could disturb a broadcast. That is so with more senders than there is `room` for, and
+    with a node that sends from the address of everyone.
     """
     keys = frames["bus"].astype(np.uint32) << 16 | frames["id"] & 0xFFFF
     order = keys.argsort(kind="stable")

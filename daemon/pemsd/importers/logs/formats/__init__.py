@@ -92,6 +92,7 @@ def _format_of(file: LogFile) -> tuple[Format | None, Head]:
 
 def format_by_name(path: Path) -> Format | None:
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
+    suffix = "mf4" if suffix == "mfc" else suffix
     return next((each for each in FORMATS if suffix == each.suffix), None)
 
 

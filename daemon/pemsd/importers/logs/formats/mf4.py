@@ -4,6 +4,7 @@ import gc
 import io
 import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from importlib.util import find_spec
 from typing import Any
 
@@ -37,11 +38,12 @@ def _open(file: LogFile) -> Any:
     import can  # python-can is slow to import
 
     source = io.BytesIO(file.read()) if file.packed else file.path
-    # When asammdf gives up on a file, the finaliser of its half-built object prints a traceback.
+    # When asammdf gives up on a file, it prints a traceback, and so does the finaliser of its half-built object.
     hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
     try:
         try:
-            return can.MF4Reader(source)
+            with redirect_stdout(io.StringIO()):
+                return can.MF4Reader(source)
         except Exception as error:  # asammdf raises whatever the damage happens to cause
             cause = str(error)
         gc.collect()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pemsd.importers.logs.formats.base import Format
 from pemsd.importers.logs.formats.bulk_text import Form
 from pemsd.importers.logs.formats.csv_lines import CsvReader, truth
-from pemsd.importers.logs.formats.text_columns import Heads, Lines, Text, transposed
+from pemsd.importers.logs.formats.text_columns import Heads, Lines, transposed
 from pemsd.importers.logs.formats.text_lines import (
     ERROR,
     EXTENDED,
@@ -38,6 +38,7 @@ _HEAD_BYTES = 56  # the line's number and both times must fit into this
 _WHOLE_DIGITS, _FRACTION_DIGITS, _MOST_FRACTION_DIGITS = 6, 10, 30
 
 Marks = NDArray[np.uint64]
+Places = NDArray[np.uint8]  # one in each line
 
 
 def _marks(lines: Lines) -> list[Marks]:
@@ -53,10 +54,10 @@ def _marks(lines: Lines) -> list[Marks]:
     return [np.ndarray(len(row) - 7, "<u8", row, strides=(1,))[places] >> shifts for row in packed]
 
 
-def _next_place(marks: Marks, start: Text) -> Text:
+def _next_place(marks: Marks, start: Places) -> Places:
     """Each line's first marked place from `start` on, or 64 more than `start` if it has none."""
     later = marks >> start
-    return np.asarray(start + np.bitwise_count(~later & later - np.uint64(1)))
+    return np.asarray(start + np.bitwise_count(~later & (later - np.uint64(1))))
 
 
 def _even_heads(lines: Lines) -> Heads:
@@ -70,9 +71,11 @@ def _even_heads(lines: Lines) -> Heads:
     point = _next_place(no_digits, comma + 1)
     stop = _next_place(no_digits, point + 1)
     end = _next_place(number_ends, stop + 1)
-    is_usual = (comma > 0) & (point - comma - 2 < _WHOLE_DIGITS) & (stop - point - 2 < _MOST_FRACTION_DIGITS)
+    is_usual = comma > 0
+    for digits, most in ((point - comma - 1, _WHOLE_DIGITS), (stop - point - 1, _MOST_FRACTION_DIGITS)):
+        is_usual &= (digits > 0) & (digits <= most)
     for place in (comma, stop, end):  # the form's pattern checks the point
-        is_usual &= (place < _HEAD_BYTES) & (commas >> place & np.uint64(1) != 0)
+        is_usual &= (place < _HEAD_BYTES) & ((commas >> place) & np.uint64(1) != 0)
     offsets = np.arange(-_WHOLE_DIGITS, _FRACTION_DIGITS + 1, dtype=np.int8)[:, None]
     firsts = starts + point - _WHOLE_DIGITS
     is_usual &= (firsts >= 0) & (firsts + len(offsets) <= len(text))
