@@ -183,7 +183,7 @@ def test_steady_fixes_among_sentences_that_are_changed_lost_repeated_or_late(see
     chance, bodies = random.Random(seed), []
     north, east = chance.choice([(b"N", b"E"), (b"S", b"W")])
     for tenths in range(863_000, 865_000, 2):  # across midnight
-        day, tenth = (tenths + 2 * (seed % 3 - 1)) // 864_000, tenths % 864_000  # the date changes early or late
+        day, tenth = (tenths + 12 * (seed % 3 - 1)) // 864_000, tenths % 864_000  # the date changes early or late
         year = 7 if 864_500 <= tenths < 864_600 else 27  # a date that has lost 1,024 weeks
         clock = b"%02d%02d%04.1f" % (tenth // 36_000, tenth // 600 % 60, tenth % 600 / 10)
         digits = chance.choice([4, 7, *[5] * 200, 16])
@@ -260,8 +260,8 @@ def test_broadcasts_and_fault_messages_in_bulk_and_one_by_one(request, monkeypat
 def test_broadcasts_and_fault_messages_that_others_disturb(monkeypatch):
     chance = random.Random(7)
     first, second = bus_traffic(chance), bus_traffic(chance, bus=1)
-    # Bus 0 takes over in the middle of a block, although only bus 1 has fault messages.
-    late_engine = repeated(EEC1, 150, 400, 1)
+    # Only bus 0 has fault messages, and it takes over the engine speed in the middle of a block.
+    late_engine = [item._replace(bus=1) if item.id >> 24 == 0x0C and item.t_ns < 150e9 else item for item in first]
     aborts = repeated("1CEC00FF#FFFFFFFFFFCAFE00", 0, 400, 0.7)
     crowd = [frame_at(0.05 * n, announcement(DM1_PGN, bytes(9), 100 + n % 100, n // 100 % 9)) for n in range(8000)]
     # Each sender's announcements come on one bus, and its packets on the other.
@@ -269,7 +269,7 @@ def test_broadcasts_and_fault_messages_that_others_disturb(monkeypatch):
     for frames, settings in (
         (first + second, {}),
         (first + second, {"main_bus": 1}),
-        (second + late_engine, {}),
+        (late_engine, {}),
         (first + aborts, {}),
         (crossed, {}),
     ):

@@ -369,7 +369,9 @@ def test_the_layout_of_newer_canedge_loggers_is_read_in_bulk(tmp_path):
     assert (frames, notes) == (expected, [])
 
 
-def test_asammdf_prints_nothing_about_a_damaged_file(canedge, tmp_path, capsys):
-    content = canedge.read_bytes().replace(b"##DT", b"##XX")
-    assert "damaged" in outcome(write(tmp_path, "a.mf4", content), read_can)
-    assert capsys.readouterr().out == ""
+@pytest.mark.parametrize("block", [b"##DT", b"##CG"])
+def test_asammdf_prints_and_logs_nothing_about_a_damaged_file(canedge, tmp_path, capsys, caplog, block):
+    content = canedge.read_bytes().replace(block, b"##XX")
+    unfinished = b"UnFinMF " + content[8:60] + b"\x25" + content[61:]
+    assert "damaged" in outcome(write(tmp_path, "a.mf4", unfinished), read_can)
+    assert (capsys.readouterr().out, caplog.text) == ("", "")

@@ -2,9 +2,10 @@
 
 import gc
 import io
+import logging
 import sys
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from importlib.util import find_spec
 from typing import Any
 
@@ -34,21 +35,29 @@ def _recognises(head: Head) -> bool:
     return not names or any(name.partition(".")[0] in FRAME_CHANNELS for name in names)
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """When asammdf gives up on a file it logs or prints a traceback, as does the finaliser of its half-built object."""
+    logger = logging.getLogger("asammdf")
+    before = logger.disabled, sys.unraisablehook
+    logger.disabled, sys.unraisablehook = True, lambda _: None
+    try:
+        with redirect_stdout(io.StringIO()):
+            yield
+    finally:
+        logger.disabled, sys.unraisablehook = before
+
+
 def _open(file: LogFile) -> Any:
     import can  # python-can is slow to import
 
     source = io.BytesIO(file.read()) if file.packed else file.path
-    # When asammdf gives up on a file, it prints a traceback, and so does the finaliser of its half-built object.
-    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
-    try:
+    with _quietly():
         try:
-            with redirect_stdout(io.StringIO()):
-                return can.MF4Reader(source)
+            return can.MF4Reader(source)
         except Exception as error:  # asammdf raises whatever the damage happens to cause
             cause = str(error)
         gc.collect()
-    finally:
-        sys.unraisablehook = hook
     raise file.error(f"the blocks that describe this MF4 file are damaged or cut off ({cause})")
 
 
