@@ -107,7 +107,7 @@ def test_kept_readings_give_the_samples_that_a_second_reading_would(trip):
     configured_s = configured_delays_s(capture.setup.settings)
     refined_s = configured_s | {"co2_ppm": 4.27, "nox_ppm": 4.27, "exhaust_flow_kgh": -0.6, "latitude_deg": 1.1}
     sampler = Sampler(capture.setup, capture, configured_s, retimable=True)
-    first = sample_all(sampler, capture, lambda _: None)
+    first = sample_all(capture.setup, sampler, capture, lambda _: None)
     again = Sampler(capture.setup, capture, refined_s)
     blocks = again.feed(whole), again.flush()
     found = first | sampler.retimed(refined_s)

@@ -32,7 +32,7 @@ def in_second_process(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
     The generator's side effects may be lost, so it must yield all that the caller needs.
     """
     with ExitStack() as stack:
-        if sys.platform == "linux" and _allowed and len(os.sched_getaffinity(0)) > 1:
+        if sys.platform == "linux" and _allowed and hasattr(os, "fork") and len(os.sched_getaffinity(0)) > 1:
             with suppress(OSError):  # a lack of memory or of processes only makes it slower
                 items = _fork(items, stack)
         yield items
