@@ -8,14 +8,14 @@ import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
-LENGTH_BITS = 4
+_LENGTH_BITS = 4
 _LITERAL_BITS = 9
 # Only the token before shows where a token begins. But a reading that begins anywhere soon falls into step with the
 # true tokens. So the data is cut into lanes that are read side by side, each from a little before its beginning.
 _LANE_BYTES, _RUN_UP_BYTES = 400, 160
 # Snappy's tags: for a literal whose length follows in one or in two bytes, and for a copy with two bytes of distance.
 _LITERAL, _LONG_LITERAL, _COPY = 60 << 2, 61 << 2, 2
-_ONE_MORE = bytes([_COPY, 1, 0])  # cramjam before 2.15 refuses such a literal at the very end
+_ONE_MORE = bytes([_COPY, 1, 0])  # a spare last token, because cramjam before 2.15 refuses a literal there
 _TOKEN = np.dtype([("tag", "u1"), ("argument", "<u2")])
 
 Bytes = NDArray[np.uint8]
@@ -25,7 +25,7 @@ class Decoder:
     """A byte's `offset` is the number of bits from its beginning to the next token. Below 8, one begins in the byte."""
 
     def __init__(self, window_bits: int) -> None:
-        self._copy_bits = 1 + window_bits + LENGTH_BITS
+        self._copy_bits = 1 + window_bits + _LENGTH_BITS
         self._window = bytes(1 << window_bits)  # heatshrink begins with a window of zeros
         self._rest, self._offset = b"", 0
         offsets, byte = np.arange(self._copy_bits)[:, None], np.arange(256)
@@ -73,8 +73,8 @@ class Decoder:
         """Each code holds the bits from a token's beginning on, as many as a copy has."""
         is_literal = codes >> (self._copy_bits - 1)
         is_copy = is_literal ^ 1
-        extra_lengths = (codes & ((1 << LENGTH_BITS) - 1)) * is_copy
-        literals, distances = codes >> (self._copy_bits - _LITERAL_BITS), (codes >> LENGTH_BITS) + 1
+        extra_lengths = (codes & ((1 << _LENGTH_BITS) - 1)) * is_copy
+        literals, distances = codes >> (self._copy_bits - _LITERAL_BITS), (codes >> _LENGTH_BITS) + 1
         tokens = np.empty(len(codes), _TOKEN)
         tokens["tag"] = is_literal * _LITERAL + is_copy * _COPY + (extra_lengths << 2)
         tokens["argument"] = is_literal * (literals << 8) + is_copy * distances

@@ -32,7 +32,7 @@ from pemsd.settings.setup import Setup
 __all__ = ["POWER_KW_PER_NM", "TORQUE_SHARE", "J1939Decoder"]
 
 _ONE_BY_ONE = (transport.CONNECTION_PGN, transport.DATA_PGN, *diagnostics.PGNS)
-_BULK_MESSAGES = 60  # with fewer, the fast path is slower than reading one by one
+_BULK_MESSAGES = 60  # the fast path has a fixed cost, so small blocks are read one by one
 
 
 class J1939Decoder:
@@ -74,7 +74,7 @@ class J1939Decoder:
         if self._can.buses or self._can.main_bus is not None:
             self._buses_present.update(np.flatnonzero(np.bincount(frames["bus"])).tolist())
         groups, one_by_one = self._grouper.split(frames)
-        messages = self._read_one_by_one(frames, one_by_one, groups) if len(one_by_one) else None
+        messages = self._read_messages(frames, one_by_one, groups) if len(one_by_one) else None
         streams = {}
         sender_events: list[Event] = []
         for name, binding in self.bindings.items():
@@ -89,7 +89,7 @@ class J1939Decoder:
         decoded.events += sender_events
         return decoded
 
-    def _read_one_by_one(self, frames: Frames, places: Ints, groups: dict[int, Group]) -> diagnostics.Messages:
+    def _read_messages(self, frames: Frames, places: Ints, groups: dict[int, Group]) -> diagnostics.Messages:
         """Returns the diagnostic messages, and adds each complete multi-packet message with signals to `groups`."""
         assembled: dict[int, dict[int, Frame]] = defaultdict(dict)
         chosen = frames.take(places)

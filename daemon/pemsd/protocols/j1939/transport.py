@@ -16,7 +16,7 @@ _MAX_SIZE, _PACKET = 1785, 7
 _PACKET_GAP_NS = 750_000_000
 _HANDSHAKE_GAP_NS = 1_250_000_000
 _EVERYONE = 0xFF
-_BULK_FRAMES = 60  # with fewer, the fast path is slower than reading one by one
+_BULK_FRAMES = 60  # the fast path has a fixed cost, so small blocks are read one by one
 
 Key = tuple[int, int, int]  # bus, source, destination
 

@@ -16,7 +16,7 @@ from pemsd.recording.records import Transfer
 from pemsd.recording.transfers import Transfers
 
 ROLLOVER_S = 1024 * 7 * DAY_S
-_BULK_SENTENCES = 100  # with fewer, the fast path is slower than reading one by one
+_BULK_SENTENCES = 100  # the fast path has a fixed cost, so small blocks are read one by one
 _BEST_LAST = ("ZDA", "VTG", "GLL", "RMC", "GNS", "GGA")  # where sentences disagree, the later kind wins
 
 

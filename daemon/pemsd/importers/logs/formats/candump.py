@@ -11,7 +11,15 @@ import numpy as np
 
 from pemsd.importers.logs.clock import DAY_NS, MAX_STAMP_S, Piece
 from pemsd.importers.logs.formats.base import Format, Head
-from pemsd.importers.logs.formats.text_columns import MAX_LINE_BYTES, Lines, Text, decimal, hex_bytes, identifiers
+from pemsd.importers.logs.formats.text_columns import (
+    MAX_LINE_BYTES,
+    Lines,
+    Text,
+    decimal,
+    hex_bytes,
+    identifiers,
+    is_hex,
+)
 from pemsd.importers.logs.formats.text_lines import with_deltas_summed
 from pemsd.importers.logs.log_file import LogFile
 from pemsd.quantities.columns import SECOND_NS, Bools, Ints
@@ -77,7 +85,7 @@ class _Layout:
         for column in self._digits:
             fits &= text[column] - ord("0") < 10
         for column in self._id + self._data:
-            fits &= (text[column] - ord("0") < 10) | ((text[column] | 0x20) - ord("a") < 6)
+            fits &= is_hex(text[column])
         return fits
 
     def decode(self, text: Text, dtype: np.dtype[np.void]) -> tuple[Frames, Bools]:
